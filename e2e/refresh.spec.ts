@@ -78,15 +78,20 @@ for (const [runtime, name, options] of SET_UPS) {
       expect(provider.refreshes).toBe(1)
     })
 
-    test('an answer that comes after the timeout is kept', async () => {
-      const hasty = await serveLab(dir, provider, { ...options, timeout: 2 })
+    test('an answer that comes after the timeout is kept, and the page that waited makes no silent check', async () => {
+      const hasty = await serveLab(dir, provider, { ...options, timeout: 2, oidc: { sessionRefreshInterval: 1 } })
       try {
         Object.assign(provider, { loginTtl: 1, refreshDelay: 5000 })
         const visitor = await signIn(hasty.url)
         await sleep(1100)
-        expect(await tokenIn(await visitor.send(`${hasty.url}/in/page`))).toBe('200 provider_unavailable')
-        await expect.poll(async () => (await visitor.send(`${hasty.url}/in/route`)).status).toBe(200)
+        const pages = ['/in/page', '/out/page'].map((path) => hasty.url + path)
+        const answers = await Promise.all(pages.map((page) => visitor.send(page).then(tokenIn)))
+        expect(answers).toEqual(Array(2).fill('200 provider_unavailable'))
+        // A request for JSON is never sent to the check.
+        const asJson = { headers: { accept: 'application/json' } }
+        await expect.poll(async () => (await visitor.send(`${hasty.url}/in/route`, asJson)).status).toBe(200)
         expect([provider.refreshes, await provider.isGrantAlive()]).toEqual([1, true])
+        for (const page of pages) expect((await visitor.send(page)).headers.get('location')).toContain('silent=1')
       } finally {
         await hasty.stop()
       }

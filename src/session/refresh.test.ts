@@ -258,6 +258,25 @@ test('no header skips the refresh that takes a role away', async () => {
   expect(answers.map(({ status }) => status)).toEqual([403, 403, 403])
 })
 
+test('a navigation that has waited out its timeout for a refresh leaves the silent check to the next one', async () => {
+  const answer = Promise.withResolvers()
+  const provider = Object.assign(instantProvider({ sessionRefreshInterval: 60 }), {
+    ttl: -1,
+    wait: () => answer.promise,
+  })
+  const app = mount({ timeout: 0.1, providers: { default: provider } })
+  const visitor = await app.signIn()
+  later(61)
+  const { headers } = await app.middleware({}, '/x', visitor)
+  expect([headers.get('location'), headers.has('x-middleware-next')]).toEqual([null, true])
+
+  answer.resolve()
+  await expect
+    .poll(async () => (await app.middleware({}, '/x', visitor)).headers.get('location'))
+    .toBe(`${APP}/auth/login?returnTo=%2Fx&silent=1`)
+  expect(provider.spent).toEqual(['refresh-1'])
+})
+
 test('an update whose write lands late brings no spent token back', async () => {
   const { one, store, provider, visitor } = await expired({ timeout: 0.1 })
   store.before = async (command, key) => {
