@@ -132,6 +132,23 @@ describe('addresses', () => {
     expect((await connection.bearer.verify(await op.accessToken({ iss: issuer }))).sub).toBe('alice')
   })
 
+  test('with internalUrl, login, refresh, introspection and revocation never call the public address', async () => {
+    const issuer = 'https://id.example'
+    const metadata = JSON.parse(JSON.stringify(op.metadata()).replaceAll(op.url, issuer))
+    op.reset({ metadata, idToken: { iss: issuer } })
+    const connection = open({ issuer, internalUrl: op.url })
+    // Only the browser can resolve the public name.
+    async function startInBrowser(request) {
+      const { url, pending } = await connection.startLogin(request)
+      return { url: url.replace(issuer, op.url), pending }
+    }
+    const grant = await logIn({ ...connection, startLogin: startInBrowser })
+    expect([grant.user.name, (await connection.refresh(grant)).kind]).toEqual(['Alice', 'renewed'])
+    expect(await connection.client.introspect('token')).toEqual({ active: false })
+    await connection.revokeGrant(grant.tokens)
+    expect([op.callsTo('/revoke').length, connection.logs]).toEqual([1, []])
+  })
+
   test('an internalUrl with a path stands for the whole issuer', async () => {
     const issuer = 'https://example.com/sso'
     op.script[`/inside${DISCOVERY}`] = json({ issuer, authorization_endpoint: `${op.url}/inside/authorize` })

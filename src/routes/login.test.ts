@@ -71,6 +71,17 @@ test.each(['one after another', 'all at once'])(
   },
 )
 
+test('forty abandoned logins with long URLs stay within 8 KB, and the last one finishes', async () => {
+  const visitor = mount().visitor()
+  const path = `/${'a'.repeat(1800)}`
+  let callback = ''
+  for (let count = 0; count < 40; count++) {
+    callback = await begin(visitor, `?returnTo=${path}`)
+    expect(visitor.cookie(APP).length).toBeLessThan(8000)
+  }
+  expect((await visitor.send(callback)).headers.get('location')).toBe(APP + path)
+})
+
 test('a spent callback goes on to the app when signed in, and else offers a new login', async () => {
   const app = mount()
   const visitor = app.visitor()
@@ -87,6 +98,12 @@ test('a spent callback goes on to the app when signed in, and else offers a new 
 test('the message names a secure cookie over http as the cause', async () => {
   const app = mount({ session: { cookie: { secure: true } } })
   expect(await (await app.visitor().send(await begin(app.visitor()))).text()).toContain('session.cookie.secure is on')
+})
+
+test('the message names the configured host when a login began on another', async () => {
+  const app = mount()
+  const response = await app.visitor().send(await begin(app.visitor()))
+  expect(await response.text()).toContain(`another host than ${APP}`)
 })
 
 test('a proxy that hides the host costs one redirect, not a loop', async () => {

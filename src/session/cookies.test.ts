@@ -64,6 +64,26 @@ describe('a cookie signs nobody in when it is', () => {
     )
   })
 
+  test('cut short or missing a chunk, and each guard answers as it does to no cookie', async () => {
+    const app = mount()
+    app.provider.tokens = { accessToken: incompressible(7000) }
+    const visitor = await app.signIn()
+    const answers = async (holder) => [
+      (await app.guard('session', holder)).status,
+      (await app.middleware({}, '/x', holder)).status,
+      (await (await holder.send(`${APP}/auth/session`)).json())?.user.sub,
+    ]
+    expect([visitor.jar(APP).size, await answers(visitor)]).toEqual([3, [200, 200, 'alice']])
+    for (const [name, value] of visitor.jar(APP)) {
+      for (const length of [0, 1, 100, value.length - 1]) {
+        const holder = visitor.copy()
+        if (length) holder.jar(APP).set(name, value.slice(0, length))
+        else holder.jar(APP).delete(name)
+        expect(await answers(holder), `${length} bytes of ${name}`).toEqual([401, 303, undefined])
+      }
+    }
+  })
+
   test("another secret's, another instance's, a login cookie, or a record from the store", async () => {
     const store = watchedStore(memoryStore())
     const app = mount({ store, session: { storage: 'store' } })
