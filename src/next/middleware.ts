@@ -67,7 +67,9 @@ export function middleware(
     }
 
     const response = await gate.pass(runNext)
-    const target = parseUrl(response.headers.get(REWRITE) ?? '')
+    const rewrite = response.headers.get(REWRITE)
+    // Failing to parse would cost a third of all our work on a request.
+    const target = rewrite ? parseUrl(rewrite) : undefined
     if (target?.origin !== request.nextUrl.origin) return response
     // `next` chose another page. A key that names that page holds too; '*' has had its say on the requested path.
     answer = await gate.attempt(async () => {
