@@ -82,6 +82,21 @@ test('forty abandoned logins with long URLs stay within 8 KB, and the last one f
   expect((await visitor.send(callback)).headers.get('location')).toBe(APP + path)
 })
 
+test.each([200, 800, 1800])('forty logins begun at once with %d-character URLs stay within 8 KB', async (length) => {
+  const visitor = mount().visitor()
+  await Promise.all(Array.from({ length: 40 }, () => begin(visitor, `?returnTo=/${'a'.repeat(length)}`)))
+  expect(visitor.cookie(APP).length).toBeLessThan(8000)
+})
+
+test('two logins begun at once both finish, even with long URLs', async () => {
+  const visitor = mount().visitor()
+  const paths = ['a', 'b'].map((letter) => `/${letter.repeat(1800)}`)
+  const callbacks = await Promise.all(paths.map((path) => begin(visitor, `?returnTo=${path}`)))
+  for (const [place, callback] of callbacks.entries()) {
+    expect((await visitor.send(callback)).headers.get('location')).toBe(APP + paths[place])
+  }
+})
+
 test('a spent callback goes on to the app when signed in, and else offers a new login', async () => {
   const app = mount()
   const visitor = app.visitor()

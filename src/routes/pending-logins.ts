@@ -61,7 +61,9 @@ export async function keepLogin(visit: Visit, login: PendingLogin): Promise<Cook
   const free = slotNames(visit).filter((name) => !kept.some((other) => other.name === name))
   // Taking turns gives logins that start together different slots.
   const turns = processWide('loginTurns', () => ({ count: Math.floor(Math.random() * SLOTS) }))
-  const name = free[turns.count++ % free.length] as string
+  // They cannot see each other's size, so long ones share fewer slots.
+  const usable = Math.min(free.length, Math.max(2, Math.floor(MAX_TOTAL_BYTES / value.length)))
+  const name = free[turns.count++ % usable] as string
   const evicted = others.filter((other) => other.name !== name && !kept.includes(other))
   return [
     returningCookie(visit.site, name, value, LOGIN_TTL),
