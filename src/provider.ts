@@ -65,6 +65,8 @@ export interface Connection {
   stateOf?(params: URLSearchParams): string | undefined
   /** An unmet `max_age` or `acr_values` throws `invalid_id_token` with status 403. */
   finishLogin(response: LoginResponse): Promise<Identity>
+  /** The user as these tokens describe them, which tells the provider's claims from those that the app added. */
+  claimsIn?(tokens: StoredTokens): Claims
   /** Whether `iss` names this provider: for logins it starts, front-channel logout and choosing who checks a JWT. */
   isIssuer?(iss: string): Promise<boolean>
 

@@ -47,6 +47,10 @@ export function mapClaims(settings: Settings, claims: Claims, callback = new URL
   return defined(mapped)
 }
 
+export function claimsIn(settings: Settings, { idToken, userinfo }: StoredTokens): Claims {
+  return mapClaims(settings, joinClaims(peek(idToken) ?? {}, userinfo))
+}
+
 export function sessionRoles(settings: Settings, user: Claims, { accessToken }: StoredTokens): string[] {
   // The access token came from the token endpoint, or under the ID token's at_hash, so it needs no second check.
   return settings.roles(settings.rolesFrom === 'accessToken' ? (peek(accessToken) ?? {}) : user)

@@ -1,6 +1,7 @@
 import { configError } from '../errors.ts'
 import type { Connection } from '../provider.ts'
 import { bearerVerifier } from './bearer.ts'
+import { claimsIn } from './claims.ts'
 import { providerClient } from './client.ts'
 import { publicKeys } from './client-keys.ts'
 import { apiHeaders, noteNonce } from './dpop.ts'
@@ -29,6 +30,7 @@ export function connection(settings: Settings): Connection {
     // An unsigned response is still traced to its login, to be refused there with the reason.
     stateOf: (params) => textOf((settings.jarm && peek(params.get('response'))?.state) || params.get('state')),
     finishLogin: (response) => finishLogin(settings, response),
+    claimsIn: (tokens) => claimsIn(settings, tokens),
     isIssuer: (iss) => isIssuer(settings, iss),
     refresh: (grant, target) => refresh(settings, grant, target),
     revokeGrant: (tokens) => revokeGrant(settings, tokens),

@@ -1,7 +1,7 @@
 import { AuthError, hasCode } from '../errors.ts'
 import type { Grant, Refresh, StoredTokens, TokenTarget } from '../provider.ts'
-import type { Claims } from '../support/json.ts'
-import { joinClaims, mapClaims, sessionRoles } from './claims.ts'
+import { type Claims, changedClaims, isSameJson } from '../support/json.ts'
+import { claimsIn, joinClaims, mapClaims, sessionRoles } from './claims.ts'
 import { getMetadata } from './discovery.ts'
 import { requestGrant } from './endpoints.ts'
 import { blamesClient, translate } from './failures.ts'
@@ -64,15 +64,17 @@ async function renew(settings: Settings, grant: Grant, granted: TokenResponse, t
   const userinfo = await optionalUserinfo(settings, tokens, sub)
   Object.assign(tokens, defined({ idToken: id?.token, userinfo }))
 
-  const before = mapClaims(settings, joinClaims(oldId, kept.userinfo))
+  const before = claimsIn(settings, kept)
   // What userinfo has stopped saying must not live on in an ID token that was not renewed.
   const stillSaid = Object.entries(oldId).filter(([name]) => !userinfo || !Object.hasOwn(kept.userinfo ?? {}, name))
   const idClaims = id?.claims ?? Object.fromEntries(stillSaid)
   const after = mapClaims(settings, joinClaims(idClaims, tokens.userinfo, id && !userinfo))
   const roles = sessionRoles(settings, after, tokens)
   // Without a new ID token only a change counts, or the old one would bring back a role that has since been taken.
-  const noNews = !id && same(roles, sessionRoles(settings, before, grant.tokens))
-  return { kind: 'renewed', tokens, roles: noNews ? grant.roles : roles, scopes, changedClaims: changes(before, after) }
+  const noNews = !id && isSameJson(roles, sessionRoles(settings, before, grant.tokens))
+  // A refresh is no new authentication, so acr and amr stay those of the login.
+  const { sub: _sub, acr, amr, ...changed } = changedClaims(before, after)
+  return { kind: 'renewed', tokens, roles: noNews ? grant.roles : roles, scopes, changedClaims: changed }
 }
 
 /** Judged before the signature, so that it ends the session even while the provider's keys are out of reach. */
@@ -85,14 +87,4 @@ async function sameUser(settings: Settings, received: string, old: Claims, sub: 
   const movedTenant = tenant && tenant in old && old[tenant] !== claims[tenant]
   if (claims.sub === sub && !movedTenant && matchesIssuer(settings, issuers, claims.iss, claims)) return token
   throw new AuthError('subject_mismatch', 'The refreshed ID token has another sub or iss than the login had.')
-}
-
-function same(one: unknown, other: unknown): boolean {
-  return JSON.stringify(one) === JSON.stringify(other)
-}
-
-function changes(before: Claims, after: Claims): Claims {
-  // A refresh is no new authentication, so acr and amr stay those of the login.
-  const names = Object.keys({ ...before, ...after }).filter((name) => !/^(sub|acr|amr)$/.test(name))
-  return Object.fromEntries(names.filter((name) => !same(before[name], after[name])).map((name) => [name, after[name]]))
 }

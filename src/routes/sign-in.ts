@@ -15,6 +15,7 @@ import { changeSession } from '../session/update.ts'
 import type { Visit } from '../session/visit.ts'
 import { catchUp, clearSession, createSession } from '../session/write.ts'
 import { digest } from '../support/bytes.ts'
+import { changedClaims } from '../support/json.ts'
 import type { PendingLogin } from './pending-logins.ts'
 import { safeReturnTo } from './return-to.ts'
 
@@ -69,7 +70,7 @@ async function watchDeadCookie(visit: Visit): Promise<CookieWrite[]> {
 
 /** The end of a `prompt=none` login. The session goes on, with its id, data and expiry, unless the provider's has ended. */
 export async function finishCheck(arrival: Arrival): Promise<Outcome> {
-  const { visit, login } = arrival
+  const { visit, login, connection } = arrival
   const { settings } = visit
   const { returnTo } = login
   const seen = await readSession(visit)
@@ -92,19 +93,11 @@ export async function finishCheck(arrival: Arrival): Promise<Outcome> {
   const keepsGrant = !tokens.refreshToken && !dpopKey
   await noteSid(settings, { ...seen.record, sid })
   const cookies = await checked(visit, seen, { roles, scopes, sid, authenticatedAt }, (record) => ({
-    user: mergeUser(record.user, changedClaims(record, user)),
+    user: mergeUser(record.user, changedClaims(connection.claimsIn?.(record.tokens) ?? {}, user)),
     tokens: keepsGrant && refreshToken ? { ...tokens, refreshToken: record.tokens.refreshToken } : tokens,
     apiTokens: undefined,
   }))
   return { returnTo, cookies }
-}
-
-/** The claims that the provider has changed or dropped since it last spoke. */
-function changedClaims({ tokens, user }: SessionRecord, latest: Identity['user']): Record<string, unknown> {
-  const before = { ...tokens.userinfo, ...toTokens(tokens).idTokenClaims }
-  const names = [...Object.keys(latest), ...Object.keys(before).filter((name) => name in user)]
-  const changed = names.filter((name) => JSON.stringify(latest[name]) !== JSON.stringify(before[name]))
-  return Object.fromEntries(changed.map((name) => [name, latest[name]]))
 }
 
 async function checked(

@@ -12,6 +12,16 @@ export function isTooDeep(value: unknown, room: number = MAX_JSON_DEPTH): boolea
   return room === 0 || Object.values(value).some((inner) => isTooDeep(inner, room - 1))
 }
 
+export function isSameJson(one: unknown, other: unknown): boolean {
+  return JSON.stringify(one) === JSON.stringify(other)
+}
+
+/** The claims that differ, with `undefined` for one that is gone. */
+export function changedClaims(before: Claims, after: Claims): Claims {
+  const names = Object.keys({ ...before, ...after }).filter((name) => !isSameJson(before[name], after[name]))
+  return Object.fromEntries(names.map((name) => [name, after[name]]))
+}
+
 /** For values that requests share through a cache. */
 export function deepFreeze<T>(value: T): T {
   if (typeof value === 'object' && value !== null && !Object.isFrozen(value)) {
