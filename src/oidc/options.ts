@@ -54,7 +54,7 @@ export interface CommonOptions {
   logoutUrl?: false | ((logout: ProviderLogout) => URL | string | undefined)
   /** `false` for a provider where revoking a refresh token also ends the user's other sessions. Default `true`. */
   revokeOnLogout?: boolean
-  /** Refuses a login unless there is an `email` and `email_verified` is true. */
+  /** Refuses a login unless there is an `email` and `email_verified` is true, and a refresh with an unverified one. */
   requireVerifiedEmail?: boolean
   /** The claims that hold roles, by name or dotted path, or a function of the claims. Default `'roles'`. */
   roles?: string | readonly string[] | ((claims: Claims) => readonly string[] | undefined)

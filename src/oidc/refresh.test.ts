@@ -75,6 +75,26 @@ test.each([
 })
 
 test.each([
+  [{ email: 'old@example.com', email_verified: true }, 'renewed'],
+  [{ email: 'old@example.com' }, 'renewed'],
+  [{}, 'renewed'],
+  [{ email: 'new@example.com', email_verified: true }, 'renewed'],
+  [{ email: 'new@example.com', email_verified: false }, 'refused'],
+  [{ email: 'new@example.com' }, 'refused'],
+  [{ email: 'old@example.com', email_verified: false }, 'refused'],
+])('under requireVerifiedEmail, a refresh that brings %j is %s', async (claims, kind) => {
+  const says = (given) => {
+    const all = { email: undefined, email_verified: undefined, ...given }
+    return { idToken: all, userinfo: all }
+  }
+  op.reset(says({ email: 'old@example.com', email_verified: true }))
+  const connection = open({ requireVerifiedEmail: true })
+  const grant = await logIn(connection)
+  op.reset(says(claims))
+  expect((await connection.refresh(grant)).kind).toBe(kind)
+})
+
+test.each([
   ['the keys are out of reach', { keys: [testKey('ES256')], '/jwks': status(503) }],
   ['the new key is not published yet', { keys: [testKey('ES256')], '/jwks': json({ keys: [] }) }],
   ['the access token is missing', { tokens: { access_token: undefined } }],

@@ -69,6 +69,9 @@ async function renew(settings: Settings, grant: Grant, granted: TokenResponse, t
   const stillSaid = Object.entries(oldId).filter(([name]) => !userinfo || !Object.hasOwn(kept.userinfo ?? {}, name))
   const idClaims = id?.claims ?? Object.fromEntries(stillSaid)
   const after = mapClaims(settings, joinClaims(idClaims, tokens.userinfo, id && !userinfo))
+  if (settings.requireVerifiedEmail && bringsUnverifiedEmail(before, after)) {
+    return { kind: 'refused', reason: 'The account now has an e-mail address that the provider has not verified.' }
+  }
   const roles = sessionRoles(settings, after, tokens)
   // Without a new ID token only a change counts, or the old one would bring back a role that has since been taken.
   const noNews = !id && isSameJson(roles, sessionRoles(settings, before, grant.tokens))
@@ -87,4 +90,9 @@ async function sameUser(settings: Settings, received: string, old: Claims, sub: 
   const movedTenant = tenant && tenant in old && old[tenant] !== claims[tenant]
   if (claims.sub === sub && !movedTenant && matchesIssuer(settings, issuers, claims.iss, claims)) return token
   throw new AuthError('subject_mismatch', 'The refreshed ID token has another sub or iss than the login had.')
+}
+
+/** A refresh may say less than the login did, so silence about the same address takes nothing back. */
+function bringsUnverifiedEmail(before: Claims, { email, email_verified: verified }: Claims): boolean {
+  return email !== undefined && verified !== true && (verified !== undefined || email !== before.email)
 }
