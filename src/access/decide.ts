@@ -44,7 +44,8 @@ export async function decide(settings: Settings, rule: CheckedRule, caller: Call
   if (rule.accept === 'session') return decideSession(rule, caller)
 
   const providers = await caller.isolate(() => bearerProviders(settings, rule.providers))
-  if (!providers[0]) throw configError('A rule accepts bearer tokens, but none of its providers is an oidc() one.')
+  if (!providers[0])
+    throw configError('A rule accepts bearer tokens, but none of its providers is made by oidc() or oauth2().')
   let verifier = providers[0].bearer
   const deny = (error: AuthError, params: Record<string, string | undefined>, description = error.message): Denial => ({
     error,

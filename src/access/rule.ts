@@ -1,5 +1,5 @@
 import type { Providers } from '../config/providers.ts'
-import { callback, flag, oneOf, onlyKnown, seconds } from '../config/values.ts'
+import { callback, flag, oneOf, onlyKnown, seconds, textList } from '../config/values.ts'
 import { type AuthError, configError } from '../errors.ts'
 import type { TokenIdentity } from '../provider.ts'
 import type { UserSession } from '../session/record.ts'
@@ -75,16 +75,8 @@ function check(rule: RuleOptions<unknown>, providers: Providers): CheckedRule {
   seconds("A rule's maxAuthAge", rule.maxAuthAge)
   callback("A rule's authorize", rule.authorize)
   callback("A rule's onDenied", rule.onDenied)
-  const named = rule.provider === undefined ? undefined : toList(rule.provider)
-  for (const [name, list] of Object.entries({
-    scopes: rule.scopes,
-    roles: rule.roles,
-    acr: rule.acr,
-    provider: named,
-  })) {
-    const isList = Array.isArray(list) && list.every((item) => item && typeof item === 'string')
-    if (list !== undefined && !isList) throw configError(`A rule's ${name} must be a list of strings.`)
-  }
+  for (const name of ['scopes', 'roles', 'acr'] as const) textList(`A rule's ${name}`, rule[name])
+  const named = rule.provider === undefined ? undefined : textList("A rule's provider", toList(rule.provider))
   if (named?.length === 0 || rule.acr?.length === 0)
     throw configError("A rule's provider and acr cannot be empty lists.")
   // An unset environment variable would otherwise match everyone who lacks the claim.

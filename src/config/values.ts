@@ -18,6 +18,12 @@ export function wordList(value: string | readonly string[]): string[] {
   return [...new Set([value].flat().flatMap((item) => item.split(/[\s,]+/)))].filter(Boolean)
 }
 
+export function textList(name: string, value: unknown): string[] | undefined {
+  if (value === undefined) return undefined
+  if (Array.isArray(value) && value.every((item) => item && typeof item === 'string')) return [...value]
+  throw configError(`${name} must be a list of strings.`)
+}
+
 export function seconds(name: string, value: unknown, least = 1): number | undefined {
   if (value === undefined) return undefined
   if (typeof value === 'number' && Number.isFinite(value) && value >= least) return value

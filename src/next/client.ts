@@ -1,6 +1,7 @@
 import { connection as leavePrerender } from 'next/server.js'
 import { requireProvider } from '../config/providers.ts'
 import type { Settings } from '../config/settings.ts'
+import { onlyKnown, textList } from '../config/values.ts'
 import { AuthError, configError } from '../errors.ts'
 import type { Connection, ProviderClient } from '../provider.ts'
 import { isPrerendering, outsideRender } from './internals.ts'
@@ -14,7 +15,7 @@ export function providerClient(settings: () => Settings, name?: string): Provide
     if (isPrerendering()) await leavePrerender()
     return outsideRender(async () => {
       const found = (await requireProvider(settings().providers, name))[part]
-      if (!found) throw configError('This provider does not offer that call. It needs one made by oidc().')
+      if (!found) throw configError('This provider does not offer that call. It needs one made by oidc() or oauth2().')
       return call(found)
     })
   }
@@ -25,7 +26,9 @@ export function providerClient(settings: () => Settings, name?: string): Provide
     userinfo: (token) => using('client', (client) => client.userinfo(token)),
     revoke: (token) => using('client', (client) => client.revoke(token)),
     exchangeToken: (exchange) => using('client', (client) => client.exchangeToken(exchange)),
-    async validateToken(token, { scopes = [] } = {}) {
+    async validateToken(token, options = {}) {
+      onlyKnown('validateToken()', options, 'scopes')
+      const scopes = textList("validateToken()'s scopes", options.scopes) ?? []
       const identity = await using('bearer', (bearer) => bearer.verify(token))
       const missing = scopes.filter((scope) => !identity.scopes.includes(scope))
       if (missing.length > 0)

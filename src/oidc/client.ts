@@ -1,4 +1,4 @@
-import { wordList } from '../config/values.ts'
+import { onlyKnown, wordList } from '../config/values.ts'
 import type { AuthorizationParams, Connection, IssuedToken, TokenExchange } from '../provider.ts'
 import { sharedCache } from '../support/cache.ts'
 import { deepFreeze, heapBytes } from '../support/json.ts'
@@ -63,6 +63,11 @@ async function clientCredentials(settings: Settings, given?: AuthorizationParams
 }
 
 async function exchangeToken(settings: Settings, exchange: TokenExchange): Promise<IssuedToken> {
+  onlyKnown(
+    'exchangeToken()',
+    exchange,
+    'subjectToken subjectTokenType actorToken actorTokenType requestedTokenType audience resource scope params',
+  )
   const { audience, resource, scope, actorToken } = exchange
   const params = mergeParams(exchange.params, {
     subject_token: exchange.subjectToken,

@@ -142,3 +142,24 @@ test.each(['/oidc_callback', `${APP}/oidc_callback`])('routes.redirectUri may be
   expect(op.callsTo('/authorize')[0].query.get('redirect_uri')).toBe(`${APP}/oidc_callback`)
   expect((await app.session(visitor)).user.sub).toBe('alice')
 })
+
+describe('a misspelt or malformed option is refused by name', () => {
+  test.each([
+    ['no option "scope"', (client, token) => client.validateToken(token, { scope: ['delete'] })],
+    ['scopes must be a list', (client, token) => client.validateToken(token, { scopes: 'delete' })],
+    ['no option "audiences"', (client, token) => client.exchangeToken({ subjectToken: token, audiences: ['a'] })],
+  ])('in a call to the provider: %s', async (message, call) => {
+    const error = await failure(call(setUp().auth.client(), await op.accessToken()))
+    expect([error.code, error.message]).toEqual(['invalid_config', expect.stringContaining(message)])
+    expect(op.callsTo('/token')).toEqual([])
+  })
+
+  test.each([
+    ['logoutHandler', { redirectTo: '/bye' }, 'redirectTo'],
+    ['resourceMetadataHandler', { scope: ['read'] }, 'has no option'],
+    ['resourceMetadataHandler', { scopes: 'read' }, 'scopes must be a list'],
+  ])('in %s(%j)', async (name, options, message) => {
+    const response = await setUp({ bearer: { resource: APP } }).auth[name](options)(new Request(APP))
+    expect([response.status, await response.text()]).toEqual([500, expect.stringContaining(message)])
+  })
+})

@@ -1,5 +1,6 @@
 import { pathOf } from '../config/routes.ts'
 import { urlOf } from '../config/site.ts'
+import { onlyKnown } from '../config/values.ts'
 import { hasCode } from '../errors.ts'
 import type { Connection } from '../provider.ts'
 import type { Held } from '../session/codec.ts'
@@ -36,8 +37,9 @@ export async function logout(request: Request, visit: Visit, source: LogoutSourc
   const asked = (await readParams(typeof source === 'function' && request.body ? request.clone() : request)).get(
     'returnTo',
   )
-  const options = typeof source === 'function' ? await source(request) : source
-  const returnTo = safeReturnTo(settings, site, options?.returnTo ?? asked)
+  const options = (typeof source === 'function' ? await source(request) : source) ?? {}
+  onlyKnown('logoutHandler()', options, 'returnTo')
+  const returnTo = safeReturnTo(settings, site, options.returnTo ?? asked)
   const afterLogout = urlOf(site, settings.routes.afterLogout)
 
   const back = isPost || visit.sealed ? undefined : await backFromProvider(visit, settings.routes.logout)

@@ -1,6 +1,7 @@
 // RFC 9728: tells a client, such as an MCP client, where to get a token for this API.
 import { requireProvider } from '../config/providers.ts'
 import type { Settings } from '../config/settings.ts'
+import { onlyKnown, textList } from '../config/values.ts'
 import { configError } from '../errors.ts'
 
 /** The options of `resourceMetadataHandler()`. */
@@ -13,12 +14,13 @@ export interface ResourceMetadataOptions {
 }
 
 export async function resourceMetadata(settings: Settings, options: ResourceMetadataOptions = {}): Promise<Response> {
+  onlyKnown('resourceMetadataHandler()', options, 'provider scopes metadata')
   const { bearer, client } = await requireProvider(settings.providers, options.provider)
   if (!bearer?.resource || !client)
     throw configError("resourceMetadataHandler() needs bearer.resource: this API's URL.")
   return Response.json(
     {
-      scopes_supported: options.scopes,
+      scopes_supported: textList("resourceMetadataHandler()'s scopes", options.scopes),
       ...options.metadata,
       resource: bearer.resource,
       authorization_servers: [(await client.metadata()).issuer],

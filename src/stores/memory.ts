@@ -1,3 +1,5 @@
+import { onlyKnown } from '../config/values.ts'
+import { configError } from '../errors.ts'
 import { insideNext, processWide } from '../support/process-state.ts'
 import type { Store } from './store.ts'
 
@@ -22,12 +24,12 @@ interface Contents {
  * @example
  * createAuth({ store: memoryStore(), session: { storage: 'store' } })
  */
-export function memoryStore({ maxBytes = DEFAULT_MAX_BYTES }: { maxBytes?: number } = {}): Store {
-  return storeOn(insideNext() ? processWide('memoryStore', empty) : empty(), maxBytes)
+export function memoryStore(options: { maxBytes?: number } = {}): Store {
+  return storeOn(insideNext() ? processWide('memoryStore', empty) : empty(), options)
 }
 
 export function defaultStore(): Store {
-  return storeOn(processWide('memoryStore', empty), DEFAULT_MAX_BYTES)
+  return storeOn(processWide('memoryStore', empty), {})
 }
 
 export function isProcessLocal(store: Store): boolean {
@@ -38,7 +40,15 @@ function empty(): Contents {
   return { entries: new Map(), bytes: 0, sweptAt: Date.now() }
 }
 
-function storeOn(contents: Contents, maxBytes: number): Store {
+/** Checked at each write, so that a wrong option fails no import. */
+function maxBytesOf(options: { maxBytes?: number }): number {
+  onlyKnown('memoryStore()', options, 'maxBytes')
+  const { maxBytes = DEFAULT_MAX_BYTES } = options
+  if (typeof maxBytes === 'number' && maxBytes > 0) return maxBytes
+  throw configError("memoryStore()'s maxBytes must be a number above 0.")
+}
+
+function storeOn(contents: Contents, options: { maxBytes?: number }): Store {
   const { entries } = contents
   const sizeOf = (key: string, value: string | undefined): number =>
     value === undefined ? 0 : key.length + value.length + ENTRY_OVERHEAD
@@ -53,7 +63,8 @@ function storeOn(contents: Contents, maxBytes: number): Store {
     entries.delete(key)
   }
 
-  function write(key: string, value: string, ttl: number, limit: number): void {
+  function write(key: string, value: string, ttl: number, share: number): void {
+    const limit = maxBytesOf(options) * share
     const fits = (): boolean => contents.bytes - sizeOf(key, entries.get(key)?.value) + sizeOf(key, value) <= limit
     const time = Date.now()
     if (time - contents.sweptAt >= (fits() ? SWEEP_EVERY_MS : SWEEP_WHEN_FULL_EVERY_MS)) {
@@ -72,10 +83,10 @@ function storeOn(contents: Contents, maxBytes: number): Store {
 
   const store: Store = {
     get: async (key) => live(key),
-    set: async (key, value, ttl) => write(key, value, ttl, maxBytes),
+    set: async (key, value, ttl) => write(key, value, ttl, 1),
     async add(key, value, ttl) {
       if (live(key) !== undefined) return false
-      write(key, value, ttl, maxBytes * SHARE_FOR_ADD)
+      write(key, value, ttl, SHARE_FOR_ADD)
       return true
     },
     async delete(key) {

@@ -2,7 +2,7 @@ import type { AuthOptions } from '../config/options.ts'
 import { requireProvider } from '../config/providers.ts'
 import { resolveSettings, SETTINGS, type Settings } from '../config/settings.ts'
 import type { Site } from '../config/site.ts'
-import { onlyKnown, seconds } from '../config/values.ts'
+import { onlyKnown, seconds, textList } from '../config/values.ts'
 import { configError } from '../errors.ts'
 import type { Auth } from '../index.ts'
 import { cookieHeaderAfter } from '../session/cookies.ts'
@@ -72,8 +72,8 @@ export async function sessionCookies<Data = Record<string, unknown>>(
 
   const identity = {
     user: { ...(plainJson('user', options.user ?? {}) as object), sub: options.user?.sub ?? 'user' },
-    roles: listOf('roles', options.roles ?? []),
-    scopes: listOf('scopes', options.scopes ?? ['openid', 'profile', 'email']),
+    roles: textList('roles', options.roles) ?? [],
+    scopes: textList('scopes', options.scopes) ?? ['openid', 'profile', 'email'],
     tokens: { accessToken: options.accessToken ?? 'test-access-token' },
     authenticatedAt: seconds('authenticatedAt', options.authenticatedAt) ?? now(),
   }
@@ -93,11 +93,6 @@ export async function sessionCookies<Data = Record<string, unknown>>(
 function settingsOf(auth: object): Settings {
   const settings = (auth as { [SETTINGS]?: () => Settings })[SETTINGS]?.() ?? resolveSettings(auth)
   return { ...settings, session: { ...settings.session, storage: 'cookie' } }
-}
-
-function listOf(name: string, value: readonly string[]): string[] {
-  if (Array.isArray(value) && value.every((item) => typeof item === 'string')) return [...value]
-  throw configError(`${name} must be a list of strings.`)
 }
 
 function attributes({ origin, cookie }: Site): Omit<SessionCookies['cookies'][number], 'name' | 'value' | 'expires'> {
