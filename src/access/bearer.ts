@@ -1,10 +1,10 @@
 // Finds the bearer token on a request (RFC 6750), and the one provider that may check it.
 
-import { decodeJwt } from 'jose/jwt/decode'
 import { usualFirst } from '../config/providers.ts'
 import type { Settings } from '../config/settings.ts'
 import { AuthError } from '../errors.ts'
 import type { BearerVerifier, Connection } from '../provider.ts'
+import { peek } from '../support/peek.ts'
 import { hasForm, readForm } from '../support/requests.ts'
 
 export type BearerProvider = Connection & { bearer: BearerVerifier }
@@ -54,8 +54,8 @@ export async function findToken({ headers, request }: Carrier, providers: Bearer
 /** A JWT's unverified `iss` only picks who verifies it. No token is ever shown to two providers. */
 export async function verifierOf({ token, from }: Sent, providers: BearerProvider[]): Promise<BearerVerifier> {
   const allowed = providers.filter(({ bearer }) => bearer.from.includes(from))
-  const iss = allowed.length > 1 ? issuerOf(token) : undefined
-  if (iss === undefined) return (allowed[0] as BearerProvider).bearer
+  const iss = allowed.length > 1 ? peek(token)?.iss : undefined
+  if (typeof iss !== 'string') return (allowed[0] as BearerProvider).bearer
   let outage: unknown
   for (const provider of allowed) {
     try {
@@ -65,15 +65,6 @@ export async function verifierOf({ token, from }: Sent, providers: BearerProvide
     }
   }
   throw outage ?? new AuthError('invalid_token', "The token's issuer is none of the providers that this rule accepts.")
-}
-
-function issuerOf(token: string): string | undefined {
-  try {
-    const { iss } = decodeJwt(token)
-    return typeof iss === 'string' ? iss : undefined
-  } catch {
-    return undefined
-  }
 }
 
 export const RESOURCE_METADATA_PATH = '/.well-known/oauth-protected-resource'

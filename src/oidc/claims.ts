@@ -1,7 +1,7 @@
 import { configError } from '../errors.ts'
 import type { StoredTokens } from '../provider.ts'
 import { type Claims, isObject } from '../support/json.ts'
-import { peek } from './jwt.ts'
+import { peek } from '../support/peek.ts'
 import { defined, functionOption, listOption } from './option-values.ts'
 import type { OidcOptions } from './options.ts'
 import type { Settings } from './settings.ts'

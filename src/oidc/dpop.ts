@@ -2,7 +2,7 @@ import type { JWK } from 'jose'
 import * as base64url from 'jose/base64url'
 import { CompactSign } from 'jose/jws/compact/sign'
 import type { AccessToken } from '../provider.ts'
-import { randomId } from '../support/bytes.ts'
+import { hashOf, randomId } from '../support/bytes.ts'
 import { sharedCache } from '../support/cache.ts'
 import type { Claims } from '../support/json.ts'
 import { now } from '../support/time.ts'
@@ -16,10 +16,6 @@ export async function newDpopKey(): Promise<Claims> {
   const { privateKey } = await crypto.subtle.generateKey({ name: 'ECDSA', namedCurve: 'P-256' }, true, ['sign'])
   const { kty, crv, x, y, d } = await crypto.subtle.exportKey('jwk', privateKey)
   return { kty, crv, x, y, d }
-}
-
-export async function hashOf(algorithm: string, text: string): Promise<Uint8Array> {
-  return new Uint8Array(await crypto.subtle.digest(algorithm, new TextEncoder().encode(text)))
 }
 
 function nonceKey(settings: Settings, url: URL): string {

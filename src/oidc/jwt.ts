@@ -50,15 +50,6 @@ export function refusal({ name, code }: JwtKind, reason: string): AuthError {
   return new AuthError(code, `The ${name} was refused: ${reason}.`)
 }
 
-/** A JWT's claims, unverified. */
-export function peek(token: string | null | undefined): Claims | undefined {
-  try {
-    return decodeJwt(token ?? '')
-  } catch {
-    return undefined
-  }
-}
-
 export function asymmetricAlgorithms(settings: Settings): string[] {
   return settings.profile ? FAPI_ALGORITHMS : ASYMMETRIC
 }

@@ -1,5 +1,6 @@
 import { cleanText } from '../config/values.ts'
 import { configError } from '../errors.ts'
+import { builtinModule } from '../support/node.ts'
 
 /** Parses JSON text, or the file at a path. No message quotes the text, since it holds a secret. */
 export function readSecrets(source: string): unknown {
@@ -19,18 +20,16 @@ export function readSecrets(source: string): unknown {
 }
 
 function readFile(path: string): Uint8Array {
-  // Not imported, and not named directly, so that this module also builds for the edge runtime.
-  const node: Partial<NodeJS.Process> | undefined = globalThis.process
-  if (process.env.NEXT_RUNTIME === 'edge' || !node?.getBuiltinModule) {
-    throw configError('This runtime cannot read files. Give fromClientSecrets() the JSON itself, or use proxy.ts.')
-  }
+  const advice = 'This runtime cannot read files. Give fromClientSecrets() the JSON itself, or use proxy.ts.'
+  const { readFileSync } = builtinModule('fs', advice)
   try {
-    return node.getBuiltinModule('node:fs').readFileSync(path)
+    return readFileSync(path)
   } catch (error) {
     // What does not look like a path may be the secrets, mangled.
     const name = /^[^"{}\n]*\.json$/i.test(path) ? path : 'the file'
     const { code } = error as NodeJS.ErrnoException
-    throw configError(`fromClientSecrets() cannot read ${name} (${code}). A relative path starts at ${node.cwd?.()}.`)
+    const start = builtinModule('path', advice).resolve()
+    throw configError(`fromClientSecrets() cannot read ${name} (${code}). A relative path starts at ${start}.`)
   }
 }
 

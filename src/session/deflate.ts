@@ -1,10 +1,8 @@
 // Raw deflate with a dictionary. Node.js has it built in, so bundlers keep fflate for the edge runtime only.
 import { deflateSync, inflateSync } from 'fflate'
+import { builtinModule, type NodeModules } from '../support/node.ts'
 
-function zlib(): typeof import('node:zlib') {
-  // An import would break an edge build, and Next.js warns of any `process.member` in one.
-  return Reflect.get(process, 'getBuiltinModule')('node:zlib')
-}
+const zlib = (): NodeModules['zlib'] => builtinModule('zlib', 'Sessions need Node.js 20.19 or later.')
 
 export function deflate(bytes: Uint8Array, dictionary: Uint8Array): Uint8Array {
   const options = { level: 9, dictionary } as const

@@ -4,10 +4,13 @@ export function randomId(bytes = 16): string {
   return base64url.encode(crypto.getRandomValues(new Uint8Array(bytes)))
 }
 
+export async function hashOf(algorithm: string, text: string): Promise<Uint8Array> {
+  return new Uint8Array(await crypto.subtle.digest(algorithm, new TextEncoder().encode(text)))
+}
+
 /** A fixed-length name for a list of strings, which reveals none of them. */
 export async function digest(...parts: string[]): Promise<string> {
-  const hash = await crypto.subtle.digest('SHA-256', new TextEncoder().encode(JSON.stringify(parts)))
-  return base64url.encode(new Uint8Array(hash))
+  return base64url.encode(await hashOf('SHA-256', JSON.stringify(parts)))
 }
 
 /** The whole of a body, or `undefined` as soon as it proves longer than `limit` bytes. */
