@@ -2,6 +2,7 @@ import type { JWTVerifyGetKey, JWTVerifyOptions, JWTVerifyResult } from 'jose'
 import { decodeProtectedHeader } from 'jose/decode/protected_header'
 import { decodeJwt } from 'jose/jwt/decode'
 import { jwtVerify } from 'jose/jwt/verify'
+import { compactDecrypt } from '#jwe'
 import { AuthError, type AuthErrorCode } from '../errors.ts'
 import { sharedCache } from '../support/cache.ts'
 import { type Claims, heapBytes, isObject, isTooDeep, toList } from '../support/json.ts'
@@ -145,13 +146,9 @@ function isBadSignature(error: unknown): boolean {
 /** What an encrypted token holds. Any other token is returned as it is. */
 export async function decrypt(settings: Settings, token: string, kind: JwtKind): Promise<string> {
   if (token.split('.').length !== 5) return token
-  // Left out of edge bundles, where it would make webpack warn of an API that the edge runtime lacks.
-  if (process.env.NEXT_RUNTIME !== 'edge') {
-    const { compactDecrypt } = await import('jose/jwe/compact/decrypt')
-    for (const key of await decryptionKeys(settings)) {
-      const opened = await compactDecrypt(token, key).catch(() => undefined)
-      if (opened) return new TextDecoder().decode(opened.plaintext)
-    }
+  for (const key of await decryptionKeys(settings)) {
+    const opened = await compactDecrypt(token, key).catch(() => undefined)
+    if (opened) return new TextDecoder().decode(opened.plaintext)
   }
   throw refusal(kind, 'it is encrypted, and no decryptionKey opens it. None does on the edge runtime')
 }
