@@ -33,7 +33,7 @@ export function chart(titles, series) {
     ]
   }
 
-  const caption = 'Server CPU per request, over no authentication. Shorter is better.'
+  const caption = 'Server CPU per request, one at a time, over no authentication. Shorter is better.'
   return [
     `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${width} ${bottom + 30}" width="${width}" role="img">`,
     `<title>${caption}</title><style>${STYLE}</style><rect class="back" width="100%" height="100%" rx="6"/>`,

@@ -16,8 +16,13 @@ const ROUTES = [
   { title: 'API route', path: '/api/me', requests: 400 },
 ]
 const TURNS = 5
-const CONNECTIONS = 8
-const WARM_UP_ROUNDS = 8
+// An app that waits for I/O runs parallel requests in step, which makes Next.js itself cheaper. One connection rules that out.
+const LOADS = [
+  { title: 'One request at a time', connections: 1 },
+  { title: 'Eight at a time', connections: 8 },
+]
+const CASES = LOADS.flatMap(({ connections }) => ROUTES.map((route) => ({ ...route, connections })))
+const WARM_UP_ROUNDS = 5
 
 function send(origin, path, options) {
   const { port, host } = new URL(origin)
@@ -32,7 +37,7 @@ function send(origin, path, options) {
 
 const cpuOf = async ({ origin, agent }) => Number(await text(await send(origin, '/api/usage', { agent })))
 
-async function slice({ label, origin, agent }, path, cookies) {
+async function slice({ label, origin, agent }, { path, connections }, cookies) {
   async function connection() {
     while (cookies.length > 0) {
       const cookie = cookies.pop()
@@ -41,21 +46,22 @@ async function slice({ label, origin, agent }, path, cookies) {
       assert(response.statusCode === 200 && body.includes(ACCOUNT.email), `${label} failed at ${path}.`)
     }
   }
-  await Promise.all(Array.from({ length: CONNECTIONS }, connection))
+  await Promise.all(Array.from({ length: connections }, connection))
 }
 
 /**
  * Each target's CPU per request. The targets take short turns in random order, so that all meet the same machine.
  * The clock runs throughout, so garbage collection between turns counts too.
  */
-async function round(targets, { path, requests }) {
+async function round(targets, load) {
+  const { requests } = load
   const cookies = new Map()
   for (const target of targets) {
     cookies.set(target, target.unseen ? await target.unseen(requests) : Array(requests).fill(target.cookie))
   }
   const before = await Promise.all(targets.map(cpuOf))
   for (let turn = 0; turn < TURNS; turn++) {
-    for (const target of shuffled(targets)) await slice(target, path, cookies.get(target).splice(0, requests / TURNS))
+    for (const target of shuffled(targets)) await slice(target, load, cookies.get(target).splice(0, requests / TURNS))
   }
   return (await Promise.all(targets.map(cpuOf))).map((after, place) => (after - before[place]) / requests)
 }
@@ -69,7 +75,7 @@ async function targetsOf(lab) {
   const targets = []
   for (const app of [floor, control, ours, cold, ...rest]) {
     const server = await lab.serve(app)
-    targets.push({ ...app, ...server, agent: new Agent({ keepAlive: true }), cpu: ROUTES.map(() => []) })
+    targets.push({ ...app, ...server, agent: new Agent({ keepAlive: true }), cpu: CASES.map(() => []) })
   }
   return targets
 }
@@ -79,8 +85,8 @@ export async function measure(lab, rounds) {
   const targets = await targetsOf(lab)
   for (let count = 1; count <= WARM_UP_ROUNDS + rounds; count++) {
     note(`load, round ${count} of ${WARM_UP_ROUNDS + rounds}`)
-    for (const [place, route] of ROUTES.entries()) {
-      const cpu = await round(targets, route)
+    for (const [place, load] of CASES.entries()) {
+      const cpu = await round(targets, load)
       if (count > WARM_UP_ROUNDS) for (const target of targets) target.cpu[place].push(cpu.shift())
     }
   }
@@ -90,18 +96,19 @@ export async function measure(lab, rounds) {
     const floor = floorOf(target, targets)
     target.ratios = target.cpu.map((all, place) => all.map((cpu, at) => cpu / floor.cpu[place][at]))
   }
-  const series = targets.filter(({ start }) => start).map(({ label, ours, ratios }) => ({ label, ours, ratios }))
-  writeFileSync(
-    join(WORK, 'performance.svg'),
-    chart(
-      ROUTES.map(({ title }) => title),
-      series,
-    ),
-  )
-  const head = ['Server CPU', ...ROUTES.flatMap(({ title }) => [`${title}, ×`, 'µs'])]
+  const series = targets
+    .filter(({ start }) => start)
+    .map(({ label, ours, ratios }) => ({ label, ours, ratios: ratios.slice(0, ROUTES.length) }))
+  const titles = ROUTES.map(({ title }) => title)
+  writeFileSync(join(WORK, 'performance.svg'), chart(titles, series))
+  return { tables: LOADS.map((load) => table(targets, load)), series }
+}
+
+function table(targets, { title, connections }) {
+  const places = [...CASES.keys()].filter((place) => CASES[place].connections === connections)
   const rows = targets.map(({ label, cpu, ratios }) => [
     label,
-    ...ratios.flatMap((all, place) => [spread(all, 2), format(median(cpu[place]))]),
+    ...places.flatMap((place) => [spread(ratios[place], 2), format(median(cpu[place]))]),
   ])
-  return { tables: [[head, ...rows]], series }
+  return [[title, ...ROUTES.flatMap((route) => [`${route.title}, ×`, 'µs'])], ...rows]
 }

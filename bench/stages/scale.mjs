@@ -3,7 +3,8 @@ import assert from 'node:assert/strict'
 import { generateKeyPairSync, randomUUID } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { getHeapStatistics } from 'node:v8'
-import { decodeJwt, SignJWT } from 'jose'
+import { unsealData } from 'iron-session'
+import { decodeJwt, jwtVerify, SignJWT } from 'jose'
 import { createAuth, oidc } from 'next-openid'
 import { listen } from '../../e2e/support/net.ts'
 import { API } from '../account.mjs'
@@ -33,15 +34,16 @@ async function tokensLike(token) {
   const claims = decodeJwt(token)
   const another = () =>
     new SignJWT({ ...claims, sub: randomUUID() }).setProtectedHeader({ alg: 'ES256', typ: 'at+jwt' }).sign(privateKey)
-  return { keys, make: (length) => Promise.all(Array.from({ length }, another)) }
+  return { keys, publicKey, make: (length) => Promise.all(Array.from({ length }, another)) }
 }
 
-/** Each batch is read twice: never seen, then seen before. */
-async function passThrough({ label, make, prepare, read }) {
+/** Each batch is read twice: never seen, then seen before. `control` has no cache, so it shows the machine's own drift. */
+async function passThrough({ label, make, prepare, read, control }) {
   const pass = (texts) => cpuPerItem(texts.map(newString).map(prepare), read)
-  async function batch() {
+  async function batch(counts) {
     const texts = await make(BATCH)
-    return [await pass(texts), await pass(texts)]
+    const times = [await pass(texts), await pass(texts)]
+    return counts ? [[...times, await cpuPerItem(texts, control)]] : []
   }
   const before = await heap()
   const rows = []
@@ -50,17 +52,11 @@ async function passThrough({ label, make, prepare, read }) {
     note(`scale, ${total} ${label}`)
     const samples = []
     for (; done < total; done += BATCH) {
-      samples.push(await batch())
+      samples.push(...(await batch(total - done <= MOST_RECENT)))
       most = Math.max(most, (await heap()) - before)
     }
-    const latest = samples.slice(-MOST_RECENT / BATCH)
-    const times = [0, 1].map((place) =>
-      spread(
-        latest.map((sample) => sample[place]),
-        1,
-      ),
-    )
-    rows.push([`${format(total)} ${label}`, ...times, format(most / MB, 1)])
+    const columns = [0, 1, 2].map((place) => samples.map((sample) => sample[place]))
+    rows.push([`${format(total)} ${label}`, ...columns.map((times) => spread(times, 1)), format(most / MB, 1)])
   }
   return rows
 }
@@ -78,13 +74,19 @@ export async function measure(lab) {
     make: await sessionsLike(cookie, lab.secret),
     prepare: (header) => new Request(origin, { headers: { cookie: header } }),
     read: async (request) => assert(await auth.getUserSession(request)),
+    control: async (header) => assert((await unsealData(header.split('=')[1], { password: lab.secret, ttl: 0 })).v),
   })
   const bearers = await passThrough({
     label: 'bearer tokens',
     make: tokens.make,
     prepare: (token) => token,
     read: (token) => client.validateToken(token),
+    control: (token) => jwtVerify(token, tokens.publicKey),
   })
   await tokens.keys.stop()
-  return { tables: [[['After', 'Never seen, µs', 'Seen before, µs', 'Most heap held, MB'], ...sessions, ...bearers]] }
+  return {
+    tables: [
+      [['After', 'Never seen, µs', 'Seen before, µs', 'Control, µs', 'Most heap held, MB'], ...sessions, ...bearers],
+    ],
+  }
 }
