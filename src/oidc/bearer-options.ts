@@ -7,7 +7,7 @@ export interface BearerOptions {
   audience?: string | readonly string[] | false
   /** The claim that holds the audience. Default `'aud'`. */
   audienceClaim?: string
-  /** A sentence to add to the error for a wrong audience, such as what to set at the provider. */
+  /** @internal A preset's sentence for the error about a wrong audience, such as what to set at the provider. */
   audienceHint?: string
   /** The `iss` of access tokens, when it is not the provider's issuer. */
   issuer?: string | readonly string[]
