@@ -152,3 +152,20 @@ test('onLogout is told of revokeSessions() and of a front-channel logout', async
   await app.handle(new Request(`${APP}/auth/frontchannel_logout?iss=https://instant.test&sid=framed`))
   expect(reasons).toEqual(['revoked', 'frontchannel'])
 })
+
+test.each([
+  [`${APP}/from?x`, `${APP}/from?x`],
+  ['https://other.example/from', `${APP}/`],
+])('logout ignores the referrer %s, and a handler that passes it on leads to %s', async (referer, target) => {
+  const routes = {}
+  const app = mount({}, routes)
+  routes['/out'] = app.auth.logoutHandler((request) => ({ returnTo: request.headers.get('referer') ?? undefined }))
+  const targets = []
+  for (const path of ['/auth/logout', '/out']) {
+    const visitor = await app.signIn()
+    const response = await visitor.send(APP + path, { headers: { referer, 'sec-fetch-site': 'same-origin' } })
+    targets.push(response.headers.get('location'))
+    expect(await app.session(visitor)).toBeNull()
+  }
+  expect(targets).toEqual([`${APP}/`, target])
+})
