@@ -2,10 +2,11 @@ import { configError } from '../errors.ts'
 import type { StoredTokens } from '../provider.ts'
 import { type Claims, isObject } from '../support/json.ts'
 import { peek } from '../support/peek.ts'
+import { allowsTenant } from './issuer.ts'
 import { defined, functionOption, listOption } from './option-values.ts'
 import type { OidcOptions } from './options.ts'
 import type { Settings } from './settings.ts'
-import { strings } from './token-response.ts'
+import { strings, textOf } from './token-response.ts'
 
 export type RoleReader = (claims: Claims) => string[]
 
@@ -54,4 +55,12 @@ export function claimsIn(settings: Settings, { idToken, userinfo }: StoredTokens
 export function sessionRoles(settings: Settings, user: Claims, { accessToken }: StoredTokens): string[] {
   // The access token came from the token endpoint, or under the ID token's at_hash, so it needs no second check.
   return settings.roles(settings.rolesFrom === 'accessToken' ? (peek(accessToken) ?? {}) : user)
+}
+
+/** Why the account that an ID token describes is none of this app's, if it is not. */
+export function whyOutside(settings: Settings, claims: Claims): string | undefined {
+  if (!allowsTenant(settings, claims)) return "This account's organisation is not in tenant.allow."
+  const { hostedDomain } = settings
+  const belongs = hostedDomain?.includes(textOf(claims.hd)?.toLowerCase() ?? '')
+  return hostedDomain && !belongs ? `This account does not belong to ${hostedDomain.join(' or ')}.` : undefined
 }

@@ -10,6 +10,9 @@ export function checkCombination(settings: Settings): void {
   const { clientId, registration, clientAuth, bearer, idTokenAlgorithm } = settings
   const codeFlow = settings.responseType.join() === 'code'
   const needs = (part: string): boolean => [clientAuth, bearer.introspectionAuth].some((way) => way?.includes(part))
+  const isPublic = clientAuth
+    ? clientAuth === 'none'
+    : !settings.clientSecret && !settings.privateKey.length && !registration
   const faults: [unknown, string][] = [
     [
       !clientId && !registration && bearer.audience === undefined,
@@ -26,6 +29,11 @@ export function checkCombination(settings: Settings): void {
       'Mutual TLS needs a fetch option that presents the certificate.',
     ],
     [!codeFlow && settings.responseMode === 'query', 'responseMode "query" would put tokens in URLs. Use "form_post".'],
+    // Nothing else would tie a stolen code to this app (RFC 9700, section 2.1.1).
+    [
+      !settings.pkce && isPublic && settings.responseType.includes('code'),
+      'pkce: false needs clientSecret or privateKey.',
+    ],
     [!codeFlow && !settings.nonce, 'nonce: false needs responseType "code".'],
     [settings.dpop && !settings.responseType.includes('code'), 'dpop needs a responseType with "code".'],
     [PLACEHOLDER.test(settings.issuer) && !settings.tenant, 'The issuer has a placeholder. Set tenant to fill it.'],

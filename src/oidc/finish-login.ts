@@ -4,18 +4,17 @@ import { AuthError } from '../errors.ts'
 import type { Identity, LoginResponse, StoredTokens } from '../provider.ts'
 import type { Claims } from '../support/json.ts'
 import { readAuthorizationResponse } from './authorization-response.ts'
-import { joinClaims, mapClaims, sessionRoles } from './claims.ts'
+import { joinClaims, mapClaims, sessionRoles, whyOutside } from './claims.ts'
 import { callEndpoint } from './endpoints.ts'
 import { quote } from './failures.ts'
 import { bodyOf } from './http.ts'
 import { type IdToken, verifyIdToken } from './id-token.ts'
-import { allowsTenant } from './issuer.ts'
 import { defined } from './option-values.ts'
 import { mergeParams } from './params.ts'
 import type { Settings } from './settings.ts'
 import type { Pending } from './start-login.ts'
 import { checkBinding, missing, readTokens, type TokenResponse, textOf } from './token-response.ts'
-import { fetchUserinfo, optionalUserinfo } from './userinfo.ts'
+import { asksUserinfo, fetchUserinfo, optionalUserinfo } from './userinfo.ts'
 
 export async function finishLogin(settings: Settings, response: LoginResponse): Promise<Identity> {
   const pending: Pending = response.pending
@@ -69,6 +68,10 @@ export async function finishLogin(settings: Settings, response: LoginResponse): 
   const user = { sub: String(claims.sub) }
   const mapped = mapClaims(settings, claims, params)
   if (settings.requireVerifiedEmail && !(textOf(mapped.email) && mapped.email_verified === true)) {
+    // An outage is no verdict on the account, and must not end the session that a silent check is for.
+    if (mapped.email_verified === undefined && !tokens.userinfo && (await asksUserinfo(settings, tokens))) {
+      throw new AuthError('provider_unavailable', 'Userinfo failed, so the e-mail address could not be checked.')
+    }
     throw new AuthError('login_refused', 'The provider has not verified the e-mail address of this account.')
   }
   // OpenID Connect wants prompt=consent with offline_access. It is not sent unasked: many providers need none, and
@@ -124,10 +127,6 @@ function checkAuthentication(settings: Settings, { authAfter, acr }: Pending, { 
   if (acr && !acr.split(' ').includes(textOf(claims.acr) ?? ' ')) {
     throw unmet(`The ID token's acr is ${quote(claims.acr)}, but ${quote(acr)} was asked for.`)
   }
-  if (!allowsTenant(settings, claims)) {
-    throw new AuthError('login_refused', "This account's organisation is not in tenant.allow.")
-  }
-  if (settings.hostedDomain && !settings.hostedDomain.includes(textOf(claims.hd)?.toLowerCase() ?? '')) {
-    throw new AuthError('login_refused', `This account does not belong to ${settings.hostedDomain.join(' or ')}.`)
-  }
+  const outside = whyOutside(settings, claims)
+  if (outside) throw new AuthError('login_refused', outside)
 }

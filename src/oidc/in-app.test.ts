@@ -105,22 +105,6 @@ test('sessionRefreshInterval asks with prompt=none, once in each interval', asyn
   expect(prompts).toEqual([undefined, 'none', undefined, 'none'])
 })
 
-test('a silent check takes away a claim that mapClaims no longer gives, and keeps what the app set', async () => {
-  op.script.tokens = { expires_in: 3600 }
-  op.script.userinfo = { groups: ['staff'] }
-  const mapClaims = ({ groups, ...claims }) => ({ ...claims, nickname: 'mapped', ...(groups && { isStaff: true }) })
-  const app = setUp({ sessionRefreshInterval: 100, mapClaims }, { onLogin: () => ({ user: { nickname: 'own' } }) })
-  const visitor = await app.signIn()
-  expect((await app.session(visitor)).user).toMatchObject({ isStaff: true, nickname: 'own' })
-
-  op.script.userinfo = {}
-  later(120)
-  const location = (await app.middleware({}, '/x', visitor)).headers.get('location')
-  await visitor.go(location, { stopAt: (next) => next === `${APP}/x` })
-  const { user } = await app.session(visitor)
-  expect([user.isStaff, user.nickname]).toEqual([undefined, 'own'])
-})
-
 test.each([
   ['provider_error', { '/token': json({ error: 'invalid_grant' }, 400) }],
   ['unexpected_state', { response: { state: 'other' } }],

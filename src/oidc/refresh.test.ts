@@ -95,6 +95,38 @@ test.each([
 })
 
 test.each([
+  [{ hostedDomain: 'example.com' }, { hd: 'example.com' }, 'renewed'],
+  [{ hostedDomain: 'example.com' }, { hd: undefined }, 'renewed'],
+  [{ hostedDomain: 'example.com' }, { hd: 'other.example' }, 'refused'],
+  [{ tenant: { claim: 'tid', allow: ['a'] } }, {}, 'renewed'],
+  [{ tenant: { claim: 'tid', allow: ['b'] } }, {}, 'refused'],
+])('under %j, a refresh that brings %j is %s, also for another API', async (options, claims, kind) => {
+  for (const target of [undefined, { audience: 'api' }]) {
+    op.reset({ idToken: { hd: 'example.com', tid: 'a' } })
+    const grant = await logIn(open({}))
+    Object.assign(op.script.idToken, claims)
+    expect((await open(options).refresh(grant, target)).kind).toBe(kind)
+  }
+})
+
+test('hostedDomain lets a provider leave hd out of every refresh', async () => {
+  op.reset({ idToken: (where) => (where === 'refresh' ? {} : { hd: 'example.com' }) })
+  const connection = open({ hostedDomain: 'example.com' })
+  const grant = await logIn(connection)
+  const { tokens } = await connection.refresh(grant)
+  expect((await connection.refresh({ ...grant, tokens })).kind).toBe('renewed')
+})
+
+test('a claim that came during an outage of userinfo can be taken away again', async () => {
+  const says = (groups) => ({ idToken: { groups }, userinfo: { groups } })
+  const during = { ...says(['staff', 'admin']), '/userinfo': status(503) }
+  const { connection, grant, result } = await refreshWith(during, { atLogin: says(['staff']) })
+  expect(result.changedClaims).toEqual({ groups: ['staff', 'admin'] })
+  op.reset(says(['staff']))
+  expect((await connection.refresh({ ...grant, tokens: result.tokens })).changedClaims).toEqual({ groups: ['staff'] })
+})
+
+test.each([
   ['the keys are out of reach', { keys: [testKey('ES256')], '/jwks': status(503) }],
   ['the new key is not published yet', { keys: [testKey('ES256')], '/jwks': json({ keys: [] }) }],
   ['the access token is missing', { tokens: { access_token: undefined } }],

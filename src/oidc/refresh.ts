@@ -2,7 +2,7 @@ import { AuthError, hasCode } from '../errors.ts'
 import type { Grant, Refresh, StoredTokens, TokenTarget } from '../provider.ts'
 import { type Claims, changedClaims, isSameJson } from '../support/json.ts'
 import { peek } from '../support/peek.ts'
-import { claimsIn, joinClaims, mapClaims, sessionRoles } from './claims.ts'
+import { claimsIn, joinClaims, mapClaims, sessionRoles, whyOutside } from './claims.ts'
 import { getMetadata } from './discovery.ts'
 import { requestGrant } from './endpoints.ts'
 import { blamesClient, translate } from './failures.ts'
@@ -58,6 +58,9 @@ async function renew(settings: Settings, grant: Grant, granted: TokenResponse, t
   const oldId = peek(kept.idToken) ?? {}
   const sub = String(oldId.sub ?? kept.userinfo?.sub ?? grant.user.sub)
   const newId = granted.idToken && !settings.user ? await sameUser(settings, granted.idToken, oldId, sub) : undefined
+  // The login proved the domain, and a refresh need not repeat it.
+  const outside = whyOutside(settings, { hd: settings.hostedDomain?.[0], ...oldId, ...peek(newId) })
+  if (outside) return { kind: 'refused', reason: outside }
   if (target) return { kind: 'renewed', tokens, roles: grant.roles, scopes, changedClaims: {} }
 
   // The login's ID token, sent again, is no news, and may have expired since.
@@ -69,7 +72,8 @@ async function renew(settings: Settings, grant: Grant, granted: TokenResponse, t
   // What userinfo has stopped saying must not live on in an ID token that was not renewed.
   const stillSaid = Object.entries(oldId).filter(([name]) => !userinfo || !Object.hasOwn(kept.userinfo ?? {}, name))
   const idClaims = id?.claims ?? Object.fromEntries(stillSaid)
-  const after = mapClaims(settings, joinClaims(idClaims, tokens.userinfo, id && !userinfo))
+  if (id && !userinfo && kept.userinfo) tokens.userinfo = overtaken(kept.userinfo, id.claims)
+  const after = mapClaims(settings, joinClaims(idClaims, tokens.userinfo))
   if (settings.requireVerifiedEmail && bringsUnverifiedEmail(before, after)) {
     return { kind: 'refused', reason: 'The account now has an e-mail address that the provider has not verified.' }
   }
@@ -91,6 +95,12 @@ async function sameUser(settings: Settings, received: string, old: Claims, sub: 
   const movedTenant = tenant && tenant in old && old[tenant] !== claims[tenant]
   if (claims.sub === sub && !movedTenant && matchesIssuer(settings, issuers, claims.iss, claims)) return token
   throw new AuthError('subject_mismatch', 'The refreshed ID token has another sub or iss than the login had.')
+}
+
+/** An earlier userinfo answer, corrected by a newer ID token. Kept so, or the next refresh would miss a change back. */
+function overtaken(userinfo: Claims, idToken: Claims): Claims {
+  const joined = joinClaims(idToken, userinfo, true)
+  return defined(Object.fromEntries(Object.keys(userinfo).map((name) => [name, joined[name]])))
 }
 
 /** A refresh may say less than the login did, so silence about the same address takes nothing back. */

@@ -95,6 +95,8 @@ test.each([
   [{ responseType: 'token' }, 'responseType must be one of'],
   [{ responseType: 'id_token', responseMode: 'query' }, 'tokens in URLs'],
   [{ responseType: 'id_token', nonce: false }, 'nonce: false needs'],
+  [{ pkce: false, clientSecret: '' }, 'pkce: false needs'],
+  [{ pkce: false, clientAuth: 'none' }, 'pkce: false needs'],
   [{ idTokenAlgorithm: 'none' }, 'idTokenAlgorithm must be one of'],
   [{ requireVerifiedEmail: 'yes' }, 'requireVerifiedEmail must be one of'],
   [{ hostedDomain: '' }, 'hostedDomain must not be empty'],

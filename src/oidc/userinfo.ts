@@ -24,17 +24,19 @@ export async function fetchUserinfo(settings: Settings, tokens: StoredTokens & A
   return { ...withoutProtocolClaims(claims), sub }
 }
 
+export async function asksUserinfo(settings: Settings, { accessToken }: StoredTokens): Promise<boolean> {
+  return Boolean(accessToken && settings.userinfo && (settings.user || (await getMetadata(settings)).userinfo_endpoint))
+}
+
 /** Userinfo for a user who is already known. A failure is only a warning, but another user's answer is an error. */
 export async function optionalUserinfo(
   settings: Settings,
   tokens: StoredTokens,
   sub: string,
 ): Promise<Userinfo | undefined> {
-  const { accessToken } = tokens
-  if (!accessToken || !settings.userinfo) return undefined
   try {
-    if (!settings.user && !(await getMetadata(settings)).userinfo_endpoint) return undefined
-    const userinfo = await fetchUserinfo(settings, { ...tokens, accessToken })
+    if (!(await asksUserinfo(settings, tokens))) return undefined
+    const userinfo = await fetchUserinfo(settings, tokens as StoredTokens & AccessToken)
     if (userinfo.sub === sub) return userinfo
   } catch (error) {
     const hint = hasCode(error, 'provider_error') && !settings.user ? ' Set userinfo: false to stop asking.' : ''

@@ -80,10 +80,10 @@ export async function login(request: Request, visit: Visit, source: LoginSource 
   const hints = readHints(asked)
   const maxAuthAge = hints.max_age === undefined ? undefined : Number(hints.max_age)
   const stepUp = asked.has('step_up') ? { maxAuthAge, acr: hints.acr_values?.split(' ') } : undefined
-  return begin(visit, { provider, returnTo, stepUp, appState: checkAppState(options.appState) }, hints, {
-    ...options,
-    identifier,
-  })
+  const { scope, audience, resource } = options.params ?? {}
+  const askedFor = (scope ?? audience ?? resource) === undefined ? undefined : { scope, audience, resource }
+  const appState = checkAppState(options.appState)
+  return begin(visit, { provider, returnTo, stepUp, appState, askedFor }, hints, { ...options, identifier })
 }
 
 async function begin(
@@ -117,10 +117,10 @@ async function checkSilently(visit: Visit, returnTo: string): Promise<Response> 
   const current = await changeSession(visit.settings, seen, (record) => ({ ...record, checkedAt: Date.now() }))
   if (!current) return redirectTo(returnTo)
   const cookies: CookieWrite[] = await catchUp(visit, current)
-  const { provider, id } = current.record
+  const { provider, id, askedFor } = current.record
   try {
     return withCookies(
-      await begin(visit, { provider, returnTo, checks: id }, {}, { params: { prompt: 'none' } }),
+      await begin(visit, { provider, returnTo, checks: id }, {}, { params: { ...askedFor, prompt: 'none' } }),
       cookies,
     )
   } catch (error) {

@@ -1,6 +1,7 @@
 // A login in progress waits in a cookie of its own, so that several tabs can each have one.
 import { AuthError } from '../errors.ts'
 import { COOKIE_BYTES, type CookieWrite, cookieRemoval, returningCookie } from '../session/cookies.ts'
+import type { SessionRecord } from '../session/record.ts'
 import { seal, unseal } from '../session/seal.ts'
 import type { Visit } from '../session/visit.ts'
 import type { Claims } from '../support/json.ts'
@@ -13,6 +14,7 @@ export interface PendingLogin {
   redirectUri: string
   returnTo: string
   appState?: unknown
+  askedFor?: SessionRecord['askedFor']
   /** What the guard that began this login demands of it. */
   stepUp?: { maxAuthAge?: number; acr?: string[] }
   /** The session that this `prompt=none` login checks. */

@@ -11,7 +11,8 @@ import { loginUrl, showError } from './error-view.ts'
 import { onwardPage, relayPage } from './pages.ts'
 import { findLogin, hasPendingLogins, type PendingLogin } from './pending-logins.ts'
 import { redirectTo, withCookies } from './responses.ts'
-import { finishCheck, signIn } from './sign-in.ts'
+import { signIn } from './sign-in.ts'
+import { finishCheck } from './silent-check.ts'
 
 const RELAYED = 'next_openid_relayed'
 

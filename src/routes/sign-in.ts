@@ -7,19 +7,16 @@ import { AuthError } from '../errors.ts'
 import type { Connection, Identity } from '../provider.ts'
 import { hold } from '../session/codec.ts'
 import { type CookieWrite, returningCookie } from '../session/cookies.ts'
-import { announceLogout, endSession } from '../session/end.ts'
-import { noteSid } from '../session/marks.ts'
-import { type Current, openCookie, readSession } from '../session/read.ts'
+import { endSession } from '../session/end.ts'
+import { openCookie, readSession } from '../session/read.ts'
 import { mergeUser, newRecord, plainJson, type SessionRecord, toTokens } from '../session/record.ts'
-import { changeSession } from '../session/update.ts'
 import type { Visit } from '../session/visit.ts'
-import { catchUp, clearSession, createSession } from '../session/write.ts'
+import { createSession } from '../session/write.ts'
 import { digest } from '../support/bytes.ts'
-import { changedClaims } from '../support/json.ts'
 import type { PendingLogin } from './pending-logins.ts'
 import { safeReturnTo } from './return-to.ts'
 
-interface Arrival {
+export interface Arrival {
   request: Request
   visit: Visit
   login: PendingLogin
@@ -27,18 +24,10 @@ interface Arrival {
   finish(): Promise<Identity>
 }
 
-interface Outcome {
+export interface Outcome {
   returnTo: string
   cookies: CookieWrite[]
 }
-
-const SIGNED_OUT_THERE = [
-  'login_required',
-  'interaction_required',
-  'consent_required',
-  'account_selection_required',
-  'access_denied',
-]
 
 export async function signIn(arrival: Arrival): Promise<Outcome> {
   const { visit, login } = arrival
@@ -68,65 +57,14 @@ async function watchDeadCookie(visit: Visit): Promise<CookieWrite[]> {
   )
 }
 
-/** The end of a `prompt=none` login. The session goes on, with its id, data and expiry, unless the provider's has ended. */
-export async function finishCheck(arrival: Arrival): Promise<Outcome> {
-  const { visit, login, connection } = arrival
-  const { settings } = visit
-  const { returnTo } = login
-  const seen = await readSession(visit)
-  if (!seen || seen.record.id !== login.checks) return { returnTo, cookies: [] }
-
-  let identity: Identity
-  try {
-    identity = await arrival.finish()
-  } catch (error) {
-    if (!(error instanceof AuthError)) throw error
-    if (error.code === 'login_refused' || SIGNED_OUT_THERE.includes(error.oauth?.error ?? ''))
-      return endChecked(arrival, seen)
-    settings.logger.warn(`A silent session check failed (${error.code}), and the session is kept: ${error.message}`)
-    return { returnTo, cookies: await checked(visit, seen, {}) }
-  }
-  if (identity.user.sub !== seen.record.user.sub) return endChecked(arrival, seen)
-  const { user, roles, scopes, tokens, sid = seen.record.sid, authenticatedAt } = identity
-  // What the app has put into `user` stays, and a refresh token that the provider did not send again stays too.
-  const { refreshToken, dpopKey } = seen.record.tokens
-  const keepsGrant = !tokens.refreshToken && !dpopKey
-  await noteSid(settings, { ...seen.record, sid })
-  const cookies = await checked(visit, seen, { roles, scopes, sid, authenticatedAt }, (record) => ({
-    user: mergeUser(record.user, changedClaims(connection.claimsIn?.(record.tokens) ?? {}, user)),
-    tokens: keepsGrant && refreshToken ? { ...tokens, refreshToken: record.tokens.refreshToken } : tokens,
-    apiTokens: undefined,
-  }))
-  return { returnTo, cookies }
-}
-
-async function checked(
-  visit: Visit,
-  seen: Current,
-  changes: Partial<SessionRecord>,
-  derive?: (newest: SessionRecord) => Partial<SessionRecord>,
-): Promise<CookieWrite[]> {
-  const change = (record: SessionRecord): SessionRecord => ({
-    ...record,
-    ...changes,
-    ...derive?.(record),
-    checkedAt: Date.now(),
-  })
-  const current = await changeSession(visit.settings, seen, change)
-  return current ? catchUp(visit, current) : []
-}
-
-async function endChecked({ visit, login }: Arrival, seen: Current): Promise<Outcome> {
-  await endSession(visit.settings, seen.record)
-  await announceLogout(visit.settings, 'login_required', seen.session)
-  return { returnTo: login.returnTo, cookies: clearSession(visit) }
-}
-
 async function admit(
   { request, visit: { settings, site }, login, connection }: Arrival,
   identity: Identity,
 ): Promise<{ record: SessionRecord; returnTo: string }> {
-  const record = newRecord(login.provider, connection, identity, settings.session.maxAge)
+  const record = {
+    ...newRecord(login.provider, connection, identity, settings.session.maxAge),
+    askedFor: login.askedFor,
+  }
   if (!settings.onLogin) return { record, returnTo: login.returnTo }
   const event: LoginEvent = {
     session: hold(structuredClone(record)).session,

@@ -1,6 +1,6 @@
 import { decodeJwt } from 'jose/jwt/decode'
 import { AuthError } from '../errors.ts'
-import type { AccessToken, Connection, Grant, Identity, StoredTokens } from '../provider.ts'
+import type { AccessToken, AuthorizationParams, Connection, Grant, Identity, StoredTokens } from '../provider.ts'
 import { randomId } from '../support/bytes.ts'
 import { type Claims, isTooDeep, MAX_JSON_DEPTH } from '../support/json.ts'
 import { now } from '../support/time.ts'
@@ -45,6 +45,8 @@ export interface SessionRecord extends Grant {
   generation: number
   createdAt: number
   activeAt?: number
+  /** The scope and API of a login that named its own, which `prompt=none` must ask for again. */
+  askedFor?: AuthorizationParams
   /** When `prompt=none` was last tried. */
   checkedAt?: number
   authenticatedAt?: number

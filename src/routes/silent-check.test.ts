@@ -1,0 +1,74 @@
+import { expect, test } from 'vitest'
+import { APP, mount } from '../../e2e/support/in-process.ts'
+import { later, scriptedSuite, status } from '../../e2e/support/scripted-suite.ts'
+import { oidc } from '../oidc/oidc.ts'
+
+const { op } = await scriptedSuite()
+const follow = (script) => op.reset({ tokens: { expires_in: 7200 }, ...script })
+
+async function signedIn(script, options, more, routes = {}) {
+  follow(script)
+  const provider = oidc({ ...op.options, sessionRefreshInterval: 100, ...options })
+  const app = mount({ providers: { default: provider }, ...more }, routes)
+  const visitor = await app.signIn()
+  async function check(next, seconds = 120) {
+    follow(next)
+    later(seconds)
+    const location = (await app.middleware({}, '/x', visitor)).headers.get('location')
+    await visitor.go(location, { stopAt: (url) => url === `${APP}/x` })
+    expect(op.callsTo('/authorize')[0].query.get('prompt')).toBe('none')
+    return app.session(visitor)
+  }
+  return { app, visitor, check, statusUnder: async (rule) => (await app.guard(rule, visitor)).status }
+}
+
+test('a claim that mapClaims no longer gives is taken away, and what the app set stays', async () => {
+  const mapClaims = ({ groups, ...claims }) => ({ ...claims, nickname: 'mapped', ...(groups && { isStaff: true }) })
+  const onLogin = () => ({ user: { nickname: 'own' } })
+  const { app, visitor, check } = await signedIn({ userinfo: { groups: ['staff'] } }, { mapClaims }, { onLogin })
+  expect((await app.session(visitor)).user).toMatchObject({ isStaff: true, nickname: 'own' })
+  const { user } = await check()
+  expect([user.isStaff, user.nickname]).toEqual([undefined, 'own'])
+})
+
+test("a new sign-in at the provider does not borrow the first one's acr, even after a refresh", async () => {
+  const { app, visitor, check, statusUnder } = await signedIn({ idToken: { acr: 'mfa' } })
+  follow({})
+  await app.token(visitor, { force: true })
+  expect(await statusUnder({ acr: ['mfa'], maxAuthAge: 300 })).toBe(200)
+  await check({}, 3000)
+  expect([await statusUnder({ maxAuthAge: 300 }), await statusUnder({ acr: ['mfa'] })]).toEqual([200, 401])
+})
+
+test('an answer without auth_time leaves the time and level of the login', async () => {
+  const { check, statusUnder } = await signedIn({ idToken: { acr: 'mfa' } })
+  await check({ idToken: { auth_time: undefined } })
+  expect(await statusUnder({ acr: ['mfa'], maxAuthAge: 3600 })).toBe(200)
+  expect(await statusUnder({ acr: ['mfa'], maxAuthAge: 60 })).toBe(401)
+})
+
+test.each([false, true])(
+  'an outage of userinfo changes nothing (requireVerifiedEmail: %s)',
+  async (requireVerifiedEmail) => {
+    const { app, visitor, check } = await signedIn({ userinfo: { roles: ['admin'] } }, { requireVerifiedEmail })
+    const before = await app.session(visitor)
+    expect(before).toMatchObject({ roles: ['admin'], user: { name: 'Alice' } })
+    expect(await check({ '/userinfo': status(503) })).toEqual(before)
+  },
+)
+
+test("it asks again for the login's own scope and API, and for none of its other parameters", async () => {
+  const params = { scope: 'openid calendar', audience: 'cal', resource: ['urn:a', 'urn:b'], login_hint: 'alice' }
+  const routes = {}
+  const { app, visitor, check } = await signedIn({}, {}, {}, routes)
+  routes['/auth/login'] = app.auth.loginHandler({ params })
+  await app.signIn('', visitor)
+  delete routes['/auth/login']
+  expect((await check()).scopes).toEqual(['openid', 'calendar'])
+  const { query } = op.callsTo('/authorize')[0]
+  expect([query.get('audience'), query.getAll('resource'), query.get('login_hint')]).toEqual([
+    'cal',
+    params.resource,
+    null,
+  ])
+})
