@@ -123,6 +123,8 @@ export interface LoginResponse {
   /** The query, whatever the method. */
   query: URLSearchParams
   method: 'GET' | 'POST'
+  /** The tokens of the session that this login checks, to fill in for a part of the provider that is down. */
+  earlier?: StoredTokens
 }
 
 export interface AccessToken {
@@ -139,6 +141,8 @@ export interface StoredTokens extends Partial<AccessToken> {
   /** Signed, never encrypted. */
   idToken?: string
   userinfo?: Claims
+  /** The claims of `idToken` that userinfo has stopped giving since it was issued. */
+  withdrawn?: string[]
   /** Members of the token response that no specification we follow names. */
   extra?: Claims
   /** The private JWK that this session's tokens are bound to. */
@@ -173,7 +177,8 @@ export type Refresh =
    * and the caller uses nothing else but the refresh token. `changedClaims` has `undefined` for a claim that is gone.
    */
   | { kind: 'renewed'; tokens: StoredTokens; roles: string[]; scopes: string[]; changedClaims: Claims }
-  | { kind: 'refused'; reason: string }
+  /** For a target, it holds for that API alone, unless it is `ofAccount`. */
+  | { kind: 'refused'; reason: string; ofAccount?: true }
   /** `refreshToken` is set when the provider rotated it, but the rest of its answer could not be used. */
   | { kind: 'unavailable'; cause: AuthError; refreshToken?: string }
 

@@ -42,14 +42,21 @@ export function joinClaims(idToken: Claims, userinfo: Claims = {}, userinfoIsOld
   return withoutProtocolClaims(defined(claims))
 }
 
+/** An earlier userinfo answer, corrected by a newer ID token, to stand in while userinfo is down. */
+export function overtaken(userinfo: Claims, idToken: Claims): Claims {
+  const joined = joinClaims(idToken, userinfo, true)
+  return defined(Object.fromEntries(Object.keys(userinfo).map((name) => [name, joined[name]])))
+}
+
 export function mapClaims(settings: Settings, claims: Claims, callback = new URLSearchParams()): Claims {
   const mapped = settings.mapClaims ? settings.mapClaims(claims, callback) : claims
   if (!isObject(mapped) || mapped instanceof Promise) throw configError('mapClaims must return the claims.')
   return defined(mapped)
 }
 
-export function claimsIn(settings: Settings, { idToken, userinfo }: StoredTokens): Claims {
-  return mapClaims(settings, joinClaims(peek(idToken) ?? {}, userinfo))
+export function claimsIn(settings: Settings, { idToken, userinfo, withdrawn = [] }: StoredTokens): Claims {
+  const stillSaid = Object.entries(peek(idToken) ?? {}).filter(([name]) => !withdrawn.includes(name))
+  return mapClaims(settings, joinClaims(Object.fromEntries(stillSaid), userinfo))
 }
 
 export function sessionRoles(settings: Settings, user: Claims, { accessToken }: StoredTokens): string[] {

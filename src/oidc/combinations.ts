@@ -10,9 +10,8 @@ export function checkCombination(settings: Settings): void {
   const { clientId, registration, clientAuth, bearer, idTokenAlgorithm } = settings
   const codeFlow = settings.responseType.join() === 'code'
   const needs = (part: string): boolean => [clientAuth, bearer.introspectionAuth].some((way) => way?.includes(part))
-  const isPublic = clientAuth
-    ? clientAuth === 'none'
-    : !settings.clientSecret && !settings.privateKey.length && !registration
+  const method = registration?.token_endpoint_auth_method ?? clientAuth
+  const isPublic = method ? method === 'none' : !settings.clientSecret && !settings.privateKey.length && !registration
   const faults: [unknown, string][] = [
     [
       !clientId && !registration && bearer.audience === undefined,

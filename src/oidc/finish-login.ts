@@ -4,7 +4,7 @@ import { AuthError } from '../errors.ts'
 import type { Identity, LoginResponse, StoredTokens } from '../provider.ts'
 import type { Claims } from '../support/json.ts'
 import { readAuthorizationResponse } from './authorization-response.ts'
-import { joinClaims, mapClaims, sessionRoles, whyOutside } from './claims.ts'
+import { joinClaims, mapClaims, overtaken, sessionRoles, whyOutside } from './claims.ts'
 import { callEndpoint } from './endpoints.ts'
 import { quote } from './failures.ts'
 import { bodyOf } from './http.ts'
@@ -58,9 +58,13 @@ export async function finishLogin(settings: Settings, response: LoginResponse): 
 
   const { access, refreshToken, extra } = granted
   const tokens: StoredTokens = { ...access, refreshToken, idToken: id?.token, extra, dpopKey: pending.dpopKey }
+  let userinfoFailed = false
   if (id) {
     checkAuthentication(settings, pending, id)
     tokens.userinfo = await optionalUserinfo(settings, tokens, id.claims.sub)
+    userinfoFailed = !tokens.userinfo && (await asksUserinfo(settings, tokens))
+    const earlier = response.earlier?.userinfo
+    if (userinfoFailed && earlier?.sub === id.claims.sub) tokens.userinfo = overtaken(earlier, id.claims)
   } else if (settings.user && access) tokens.userinfo = await fetchUserinfo(settings, { ...tokens, ...access })
   else throw missing(settings.user ? 'access token' : 'ID token. For a provider without OpenID Connect, use oauth2()')
 
@@ -68,8 +72,8 @@ export async function finishLogin(settings: Settings, response: LoginResponse): 
   const user = { sub: String(claims.sub) }
   const mapped = mapClaims(settings, claims, params)
   if (settings.requireVerifiedEmail && !(textOf(mapped.email) && mapped.email_verified === true)) {
-    // An outage is no verdict on the account, and must not end the session that a silent check is for.
-    if (mapped.email_verified === undefined && !tokens.userinfo && (await asksUserinfo(settings, tokens))) {
+    // An outage is no verdict on the account.
+    if (userinfoFailed && mapped.email_verified === undefined) {
       throw new AuthError('provider_unavailable', 'Userinfo failed, so the e-mail address could not be checked.')
     }
     throw new AuthError('login_refused', 'The provider has not verified the e-mail address of this account.')

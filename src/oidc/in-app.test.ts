@@ -105,6 +105,39 @@ test('sessionRefreshInterval asks with prompt=none, once in each interval', asyn
   expect(prompts).toEqual([undefined, 'none', undefined, 'none'])
 })
 
+test.each([{ hd: 'other.example' }, { sub: 'bob' }])(
+  'a refresh for another API that brings %j ends the session',
+  async (claims) => {
+    op.script.idToken = (where) => ({ hd: 'example.com', ...(where === 'refresh' && claims) })
+    const app = setUp({ hostedDomain: 'example.com' })
+    const visitor = await app.signIn()
+    expect(await app.session(visitor)).not.toBeNull()
+    expect([await app.token(visitor, { target: { audience: 'api' } }), await app.session(visitor)]).toEqual([
+      null,
+      null,
+    ])
+  },
+)
+
+test('without new ID tokens, roles follow userinfo and the first ID token brings none back', async () => {
+  op.reset({ idToken: { groups: ['admin'] }, userinfo: { groups: ['admin'] } })
+  const app = setUp({ roles: ['groups', 'roles'] })
+  const visitor = await app.signIn()
+  const seen = []
+  for (const userinfo of [{}, { groups: ['admin'] }, {}, { roles: ['reader'] }]) {
+    op.reset({ userinfo, tokens: { id_token: undefined } })
+    await app.token(visitor, { force: true })
+    const { roles, user } = await app.session(visitor)
+    seen.push([roles, user.groups])
+  }
+  expect(seen).toEqual([
+    [[], undefined],
+    [['admin'], ['admin']],
+    [[], undefined],
+    [['reader'], undefined],
+  ])
+})
+
 test.each([
   ['provider_error', { '/token': json({ error: 'invalid_grant' }, 400) }],
   ['unexpected_state', { response: { state: 'other' } }],

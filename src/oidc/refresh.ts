@@ -1,8 +1,8 @@
 import { AuthError, hasCode } from '../errors.ts'
 import type { Grant, Refresh, StoredTokens, TokenTarget } from '../provider.ts'
-import { type Claims, changedClaims, isSameJson } from '../support/json.ts'
+import { type Claims, changedClaims } from '../support/json.ts'
 import { peek } from '../support/peek.ts'
-import { claimsIn, joinClaims, mapClaims, sessionRoles, whyOutside } from './claims.ts'
+import { claimsIn, overtaken, sessionRoles, whyOutside } from './claims.ts'
 import { getMetadata } from './discovery.ts'
 import { requestGrant } from './endpoints.ts'
 import { blamesClient, translate } from './failures.ts'
@@ -35,7 +35,7 @@ export async function refresh(settings: Settings, grant: Grant, target?: TokenTa
     rotated = granted.refreshToken
     return await renew(settings, grant, checkBinding(settings, dpopKey, granted), target)
   } catch (error) {
-    if (hasCode(error, 'subject_mismatch')) return { kind: 'refused', reason: error.message }
+    if (hasCode(error, 'subject_mismatch')) return { kind: 'refused', reason: error.message, ofAccount: true }
     const cause = translate(error, 'invalid_response', 'The refresh failed')
     return { kind: 'unavailable', cause, refreshToken: rotated }
   }
@@ -60,29 +60,36 @@ async function renew(settings: Settings, grant: Grant, granted: TokenResponse, t
   const newId = granted.idToken && !settings.user ? await sameUser(settings, granted.idToken, oldId, sub) : undefined
   // The login proved the domain, and a refresh need not repeat it.
   const outside = whyOutside(settings, { hd: settings.hostedDomain?.[0], ...oldId, ...peek(newId) })
-  if (outside) return { kind: 'refused', reason: outside }
+  if (outside) return { kind: 'refused', reason: outside, ofAccount: true }
   if (target) return { kind: 'renewed', tokens, roles: grant.roles, scopes, changedClaims: {} }
 
   // The login's ID token, sent again, is no news, and may have expired since.
   const id = newId && newId !== kept.idToken ? await verifyIdToken(settings, newId, { direct: true }) : undefined
   const userinfo = await optionalUserinfo(settings, tokens, sub)
-  Object.assign(tokens, defined({ idToken: id?.token, userinfo }))
+  if (id) {
+    tokens.idToken = id.token
+    tokens.userinfo = userinfo ?? (kept.userinfo && overtaken(kept.userinfo, id.claims))
+    tokens.withdrawn = undefined
+  } else if (userinfo) {
+    // What userinfo has stopped saying must not live on in an ID token that was not renewed.
+    const gone = Object.keys(kept.userinfo ?? {}).filter((name) => name in oldId && !Object.hasOwn(userinfo, name))
+    tokens.userinfo = userinfo
+    if (gone.length > 0) tokens.withdrawn = [...new Set([...(kept.withdrawn ?? []), ...gone])]
+  }
 
-  const before = claimsIn(settings, kept)
-  // What userinfo has stopped saying must not live on in an ID token that was not renewed.
-  const stillSaid = Object.entries(oldId).filter(([name]) => !userinfo || !Object.hasOwn(kept.userinfo ?? {}, name))
-  const idClaims = id?.claims ?? Object.fromEntries(stillSaid)
-  if (id && !userinfo && kept.userinfo) tokens.userinfo = overtaken(kept.userinfo, id.claims)
-  const after = mapClaims(settings, joinClaims(idClaims, tokens.userinfo))
+  const [before, after] = [claimsIn(settings, kept), claimsIn(settings, tokens)]
   if (settings.requireVerifiedEmail && bringsUnverifiedEmail(before, after)) {
     return { kind: 'refused', reason: 'The account now has an e-mail address that the provider has not verified.' }
   }
-  const roles = sessionRoles(settings, after, tokens)
-  // Without a new ID token only a change counts, or the old one would bring back a role that has since been taken.
-  const noNews = !id && isSameJson(roles, sessionRoles(settings, before, grant.tokens))
   // A refresh is no new authentication, so acr and amr stay those of the login.
   const { sub: _sub, acr, amr, ...changed } = changedClaims(before, after)
-  return { kind: 'renewed', tokens, roles: noNews ? grant.roles : roles, scopes, changedClaims: changed }
+  return {
+    kind: 'renewed',
+    tokens: defined(tokens),
+    roles: sessionRoles(settings, after, tokens),
+    scopes,
+    changedClaims: changed,
+  }
 }
 
 /** Judged before the signature, so that it ends the session even while the provider's keys are out of reach. */
@@ -95,12 +102,6 @@ async function sameUser(settings: Settings, received: string, old: Claims, sub: 
   const movedTenant = tenant && tenant in old && old[tenant] !== claims[tenant]
   if (claims.sub === sub && !movedTenant && matchesIssuer(settings, issuers, claims.iss, claims)) return token
   throw new AuthError('subject_mismatch', 'The refreshed ID token has another sub or iss than the login had.')
-}
-
-/** An earlier userinfo answer, corrected by a newer ID token. Kept so, or the next refresh would miss a change back. */
-function overtaken(userinfo: Claims, idToken: Claims): Claims {
-  const joined = joinClaims(idToken, userinfo, true)
-  return defined(Object.fromEntries(Object.keys(userinfo).map((name) => [name, joined[name]])))
 }
 
 /** A refresh may say less than the login did, so silence about the same address takes nothing back. */

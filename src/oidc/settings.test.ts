@@ -97,6 +97,7 @@ test.each([
   [{ responseType: 'id_token', nonce: false }, 'nonce: false needs'],
   [{ pkce: false, clientSecret: '' }, 'pkce: false needs'],
   [{ pkce: false, clientAuth: 'none' }, 'pkce: false needs'],
+  [{ pkce: false, clientId: undefined, registration: { token_endpoint_auth_method: 'none' } }, 'pkce: false needs'],
   [{ idTokenAlgorithm: 'none' }, 'idTokenAlgorithm must be one of'],
   [{ requireVerifiedEmail: 'yes' }, 'requireVerifiedEmail must be one of'],
   [{ hostedDomain: '' }, 'hostedDomain must not be empty'],

@@ -43,6 +43,9 @@ function userAt(api: string): OAuth2Options['user'] {
       fetch(`${api}/user`, { headers }),
       fetch(`${api}/user/emails`, { headers }),
     ])
+    if ([account, addresses].some(isRateLimited)) {
+      throw new AuthError('provider_unavailable', "GitHub's rate limit is reached. Try again later.")
+    }
     const user: unknown = account.ok ? await account.json() : undefined
     if (!isObject(user) || typeof user.id !== 'number') {
       throw new AuthError('invalid_response', `GitHub did not say who logged in (status ${account.status}).`)
@@ -61,4 +64,9 @@ function userAt(api: string): OAuth2Options['user'] {
       email_verified: primary && primary.verified === true,
     }
   }
+}
+
+/** GitHub answers 403 for this as it does for a missing permission. */
+function isRateLimited({ status, headers }: Response): boolean {
+  return status === 403 && (headers.has('retry-after') || headers.get('x-ratelimit-remaining') === '0')
 }

@@ -162,6 +162,15 @@ describe('github', () => {
     await expect(strict.logIn()).rejects.toMatchObject({ code: 'login_refused' })
   })
 
+  test.each([{ 'x-ratelimit-remaining': '0' }, { 'retry-after': '60' }])(
+    'a 403 with %j is an outage, not a missing address',
+    async (headers) => {
+      const limited = hub()
+      limited.routes['https://api.github.com/user/emails'] = () => Response.json({}, { status: 403, headers })
+      await expect(meet(github(CLIENT), limited).logIn()).rejects.toMatchObject({ code: 'provider_unavailable' })
+    },
+  )
+
   test.each([
     ['an error with status 200', { token: () => 'bad_verification_code' }, 'provider_error'],
     ['a refusal to name the user', { account: false }, 'invalid_response'],

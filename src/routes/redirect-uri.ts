@@ -1,7 +1,7 @@
 import { pathOf, providerRoute } from '../config/routes.ts'
 import { urlOf } from '../config/site.ts'
 import { AuthError, hasCode } from '../errors.ts'
-import type { Connection, Identity } from '../provider.ts'
+import type { Connection, Identity, StoredTokens } from '../provider.ts'
 import type { CookieWrite } from '../session/cookies.ts'
 import { readSession } from '../session/read.ts'
 import type { Visit } from '../session/visit.ts'
@@ -47,7 +47,7 @@ export async function redirectUri(request: Request, visit: Visit): Promise<Respo
   }
 
   const { login, spend } = found
-  const finish = async (): Promise<Identity> => {
+  const finish = async (earlier?: StoredTokens): Promise<Identity> => {
     if (
       login.provider !== provider ||
       login.redirectUri !== providerRoute(site, settings.routes.redirectUri, provider)
@@ -61,6 +61,7 @@ export async function redirectUri(request: Request, visit: Visit): Promise<Respo
       params,
       query,
       method,
+      earlier,
     })
   }
   try {

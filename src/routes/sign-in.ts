@@ -4,7 +4,7 @@ import { meetsStepUp } from '../access/step-up.ts'
 import type { LoginEvent, LoginResult } from '../config/options.ts'
 import type { Settings } from '../config/settings.ts'
 import { AuthError } from '../errors.ts'
-import type { Connection, Identity } from '../provider.ts'
+import type { Connection, Identity, StoredTokens } from '../provider.ts'
 import { hold } from '../session/codec.ts'
 import { type CookieWrite, returningCookie } from '../session/cookies.ts'
 import { endSession } from '../session/end.ts'
@@ -21,7 +21,7 @@ export interface Arrival {
   visit: Visit
   login: PendingLogin
   connection: Connection
-  finish(): Promise<Identity>
+  finish(earlier?: StoredTokens): Promise<Identity>
 }
 
 export interface Outcome {

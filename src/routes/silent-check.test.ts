@@ -48,12 +48,12 @@ test('an answer without auth_time leaves the time and level of the login', async
 })
 
 test.each([false, true])(
-  'an outage of userinfo changes nothing (requireVerifiedEmail: %s)',
+  'an outage of userinfo takes no claim or role (requireVerifiedEmail: %s)',
   async (requireVerifiedEmail) => {
     const { app, visitor, check } = await signedIn({ userinfo: { roles: ['admin'] } }, { requireVerifiedEmail })
     const before = await app.session(visitor)
     expect(before).toMatchObject({ roles: ['admin'], user: { name: 'Alice' } })
-    expect(await check({ '/userinfo': status(503) })).toEqual(before)
+    expect(await check({ '/userinfo': status(503) })).toEqual({ ...before, authenticatedAt: expect.any(Number) })
   },
 )
 
@@ -71,4 +71,27 @@ test("it asks again for the login's own scope and API, and for none of its other
     params.resource,
     null,
   ])
+})
+
+test.each([
+  ['is down', {}, 'Alice'],
+  ['is no longer asked', { userinfo: false }, undefined],
+])("while userinfo %s, the ID token's news and the new tokens still count", async (_, options, name) => {
+  const { app, visitor } = await signedIn({ idToken: { roles: ['admin'] } })
+  const before = await app.token(visitor)
+  const restarted = mount({ providers: { default: oidc({ ...op.options, sessionRefreshInterval: 100, ...options }) } })
+  follow({ idToken: { roles: [] }, '/userinfo': status(503) })
+  later(120)
+  const browser = Object.assign(restarted.visitor(), { jars: visitor.jars })
+  await browser.go(`${APP}/auth/login?silent=1&returnTo=/x`, { stopAt: (url) => url === `${APP}/x` })
+  const { roles, user } = await restarted.session(browser)
+  expect([roles, user.name]).toEqual([[], name])
+  expect(await restarted.token(browser)).not.toBe(before)
+})
+
+test('a lower acr counts even if the provider gives no time', async () => {
+  const { check, statusUnder } = await signedIn({ idToken: { acr: 'mfa', auth_time: undefined } })
+  expect(await statusUnder({ acr: ['mfa'] })).toBe(200)
+  await check({ idToken: { acr: 'password', auth_time: undefined } })
+  expect(await statusUnder({ acr: ['mfa'] })).toBe(401)
 })

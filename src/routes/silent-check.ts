@@ -26,7 +26,7 @@ export async function finishCheck(arrival: Arrival): Promise<Outcome> {
 
   let identity: Identity
   try {
-    identity = await arrival.finish()
+    identity = await arrival.finish(seen.record.tokens)
   } catch (error) {
     if (!(error instanceof AuthError)) throw error
     if (error.code === 'login_refused' || SIGNED_OUT_THERE.includes(error.oauth?.error ?? '')) return end(arrival, seen)
@@ -36,15 +36,13 @@ export async function finishCheck(arrival: Arrival): Promise<Outcome> {
   if (identity.user.sub !== seen.record.user.sub) return end(arrival, seen)
   const { sid = seen.record.sid } = identity
   await noteSid(settings, { ...seen.record, sid })
-  // Without the userinfo that the login had, this answer would strip the user of claims and roles.
-  const isPartial = seen.record.tokens.userinfo && !identity.tokens.userinfo
-  return goOn(arrival, seen, (record) => ({ sid, ...(isPartial ? {} : news(connection, record, identity)) }))
+  return goOn(arrival, seen, (record) => ({ sid, ...news(connection, record, identity) }))
 }
 
 function news(connection: Connection, record: SessionRecord, identity: Identity): Partial<SessionRecord> {
   const { user, roles, scopes, tokens, authenticatedAt = record.authenticatedAt } = identity
   // These describe one authentication with its time, so a new time never goes with an old level.
-  const { acr, amr } = authenticatedAt === record.authenticatedAt ? record.user : user
+  const { acr, amr } = authenticatedAt === record.authenticatedAt ? { ...record.user, ...user } : user
   // What the app has put into `user` stays, and a refresh token that the provider did not send again stays too.
   const changed = changedClaims(connection.claimsIn?.(record.tokens) ?? {}, user)
   const { refreshToken, dpopKey } = record.tokens

@@ -122,7 +122,7 @@ async function spend(
   if (answer.kind === 'refused') {
     logger.warn(`The provider refused ${target ? 'a token for another API' : 'a refresh'}: ${answer.reason}`)
     // A provider may refuse one API, for want of consent say, and still honour the grant.
-    if (target) return store.set(backoffKey, 'refused', REFUSED_API_TTL).then(() => current)
+    if (target && !answer.ofAccount) return store.set(backoffKey, 'refused', REFUSED_API_TTL).then(() => current)
     // The generation stays: a cookie that another instance has just renewed must still win.
     await save({ ...record, tokens: {}, apiTokens: undefined, refused: true })
     return null

@@ -12,7 +12,7 @@ export function isTooDeep(value: unknown, room: number = MAX_JSON_DEPTH): boolea
   return room === 0 || Object.values(value).some((inner) => isTooDeep(inner, room - 1))
 }
 
-export function isSameJson(one: unknown, other: unknown): boolean {
+function isSameJson(one: unknown, other: unknown): boolean {
   return JSON.stringify(one) === JSON.stringify(other)
 }
 
