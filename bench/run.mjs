@@ -14,14 +14,14 @@ const STAGES = ['install', 'build', ...MEASURES]
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { only: { type: 'string' }, rounds: { type: 'string', default: '15' } },
+  options: { only: { type: 'string' }, rounds: { type: 'string', default: '25' } },
 })
 const stages = positionals.length > 0 ? positionals : STAGES
 const names = CONTENDERS.map(({ name }) => name)
 const only = values.only?.split(',') ?? names
 const rounds = Number(values.rounds)
 if (!stages.every((stage) => STAGES.includes(stage)) || !only.every((name) => names.includes(name)) || !(rounds >= 1)) {
-  console.error(`Usage: npm run bench -- [${STAGES.join('] [')}] [--only ${names}] [--rounds 15]`)
+  console.error(`Usage: npm run bench -- [${STAGES.join('] [')}] [--only ${names}] [--rounds 25]`)
   process.exit(2)
 }
 // Leaving by exit() ends the servers too.

@@ -1,12 +1,12 @@
 // Raw deflate with a dictionary. Node.js has it built in, so bundlers keep fflate for the edge runtime only.
 import { deflateSync, inflateSync } from 'fflate'
-import { builtinModule, type NodeModules } from '../support/node.ts'
-
-const zlib = (): NodeModules['zlib'] => builtinModule('zlib', 'Sessions need Node.js 20.19 or later.')
+import { builtinModule } from '../support/node.ts'
 
 export function deflate(bytes: Uint8Array, dictionary: Uint8Array): Uint8Array {
   const options = { level: 9, dictionary } as const
-  return process.env.NEXT_RUNTIME === 'edge' ? deflateSync(bytes, options) : zlib().deflateRawSync(bytes, options)
+  return process.env.NEXT_RUNTIME === 'edge'
+    ? deflateSync(bytes, options)
+    : builtinModule('zlib').deflateRawSync(bytes, options)
 }
 
 /** `undefined` if the bytes are not deflate, or come to more than `limit`. */
@@ -16,7 +16,7 @@ export function inflate(bytes: Uint8Array, dictionary: Uint8Array, limit: number
     const whole =
       process.env.NEXT_RUNTIME === 'edge'
         ? inflateSync(bytes, { dictionary, out: new Uint8Array(limit + 1) })
-        : zlib().inflateRawSync(bytes, { dictionary, maxOutputLength: limit })
+        : builtinModule('zlib').inflateRawSync(bytes, { dictionary, maxOutputLength: limit })
     return whole.length > limit ? undefined : whole
   } catch {
     return undefined

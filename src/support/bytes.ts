@@ -1,11 +1,16 @@
 import * as base64url from 'jose/base64url'
+import { builtinModule } from './node.ts'
 
 export function randomId(bytes = 16): string {
   return base64url.encode(crypto.getRandomValues(new Uint8Array(bytes)))
 }
 
 export async function hashOf(algorithm: string, text: string): Promise<Uint8Array> {
-  return new Uint8Array(await crypto.subtle.digest(algorithm, new TextEncoder().encode(text)))
+  if (process.env.NEXT_RUNTIME === 'edge') {
+    return new Uint8Array(await crypto.subtle.digest(algorithm, new TextEncoder().encode(text)))
+  }
+  // Web Crypto hands each hash to another thread, which costs many times the hash itself.
+  return builtinModule('crypto').createHash(algorithm).update(text).digest()
 }
 
 /** A fixed-length name for a list of strings, which reveals none of them. */

@@ -12,7 +12,10 @@ export interface NodeModules {
 }
 
 /** Loads a Node.js module unseen by bundlers, as an import would break an edge build. Elsewhere it throws `advice`. */
-export function builtinModule<Name extends keyof NodeModules>(name: Name, advice: string): NodeModules[Name] {
+export function builtinModule<Name extends keyof NodeModules>(
+  name: Name,
+  advice = 'next-openid needs Node.js 20.19 or later.',
+): NodeModules[Name] {
   // Next.js warns of any `process.member` in an edge bundle, called or not.
   const load: unknown = Reflect.get(globalThis.process ?? {}, 'getBuiltinModule')
   if (process.env.NEXT_RUNTIME === 'edge' || typeof load !== 'function') throw configError(advice)
