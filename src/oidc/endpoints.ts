@@ -12,6 +12,7 @@ import type { Claims } from '../support/json.ts'
 import { authenticate, getClient } from './credentials.ts'
 import { endpoint, getMetadata } from './discovery.ts'
 import { dpopProof, noteNonce } from './dpop.ts'
+import { type Sent, withoutEchoes } from './echoes.ts'
 import { translate } from './failures.ts'
 import { type Answer, bodyOf, readAnswer, send } from './http.ts'
 import type { Settings } from './settings.ts'
@@ -45,14 +46,14 @@ export async function callEndpoint(
   const client = { ...known, clientAuth: clientAuth ?? known.clientAuth }
   const url = endpoint(metadata, name, settings.mtls || client.clientAuth.includes('tls'))
   const auth = await authenticate(settings, client, url)
-  let sent = new URLSearchParams()
+  let sent: Sent = { headers: {} }
 
   async function attempt(): Promise<Answer> {
     const response = await call({ issuer: metadata.issuer, [name]: url.href }, { client_id: client.clientId }, auth, {
       // send() decides where plain http is allowed.
       [allowInsecureRequests]: true,
       async [customFetch](_url, { method, headers, body }) {
-        sent = body
+        sent = { headers, body }
         if (dpopKey) headers.dpop = await dpopProof(settings, dpopKey, method, url)
         return send(settings, url, { method, headers, body }, timeout)
       },
@@ -64,17 +65,6 @@ export async function callEndpoint(
   }
   const answer = await attempt()
   return dpopKey && answer.error === 'use_dpop_nonce' ? attempt() : answer
-}
-
-/** Some providers quote the code or token that they refuse, and an error's description may be shown or logged. */
-function withoutEchoes(answer: Answer, sent: URLSearchParams): Answer {
-  for (const [name, value] of sent) {
-    const description = answer.body.error_description
-    if (value && typeof description === 'string' && /(code|verifier|token|secret|assertion)$/.test(name)) {
-      answer.body.error_description = description.replaceAll(value, `[${name}]`)
-    }
-  }
-  return answer
 }
 
 export function requestGrant(
@@ -101,7 +91,7 @@ export async function requestIntrospection(settings: Settings, token: string, hi
   const body = new URLSearchParams({ token, ...additionalParameters })
   const answer = await readAnswer(url, await send(settings, url, { method: 'POST', headers, body }))
   // The token is its own credential here, so a dead one is turned away at the door.
-  if (answer.status !== 401 && answer.status !== 403) return withoutEchoes(answer, body)
+  if (answer.status !== 401 && answer.status !== 403) return withoutEchoes(answer, { headers, body })
   return { ...answer, status: 200, error: undefined, body: { active: false } }
 }
 

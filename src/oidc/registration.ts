@@ -3,6 +3,7 @@ import { AuthError } from '../errors.ts'
 import type { Claims } from '../support/json.ts'
 import { type AddressOptions, readAddress } from './address.ts'
 import { discover, endpoint, type Metadata } from './discovery.ts'
+import { withoutEchoes } from './echoes.ts'
 import { failureOf, type Route, readAnswer, send, succeeded } from './http.ts'
 
 /** The provider's answer to a registration (RFC 7591, section 3.2.1). */
@@ -20,10 +21,8 @@ export async function postRegistration(
   const url = endpoint(metadata, 'registration_endpoint')
   const headers: Record<string, string> = { accept: 'application/json', 'content-type': 'application/json' }
   if (initialAccessToken) headers.authorization = `Bearer ${initialAccessToken}`
-  const answer = await readAnswer(
-    url,
-    await send(route, url, { method: 'POST', headers, body: JSON.stringify(client) }),
-  )
+  const response = await send(route, url, { method: 'POST', headers, body: JSON.stringify(client) })
+  const answer = withoutEchoes(await readAnswer(url, response), { headers })
   const { client_id, client_secret } = answer.body
   if (succeeded(answer) && typeof client_id === 'string' && client_id) {
     return { ...answer.body, client_id, client_secret: typeof client_secret === 'string' ? client_secret : undefined }

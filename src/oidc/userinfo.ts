@@ -5,6 +5,7 @@ import { within } from '../support/time.ts'
 import { withoutProtocolClaims } from './claims.ts'
 import { endpoint, getMetadata } from './discovery.ts'
 import { apiHeaders, noteNonce } from './dpop.ts'
+import { withoutEchoes } from './echoes.ts'
 import { bodyOf, readAnswer, send } from './http.ts'
 import { clientTokenCheck } from './id-token.ts'
 import { asymmetricAlgorithms, decrypt, type JwtKind, verifyJwt } from './jwt.ts'
@@ -56,9 +57,8 @@ async function askProvider(settings: Settings, token: StoredTokens & AccessToken
   }
   let response = await attempt()
   if (noteNonce(settings, url, response)) response = await attempt()
-  const answer = await readAnswer(url, response)
-  // Some providers quote the token that they refuse.
-  if (answer.error) answer.body.error_description = undefined
+  const sent = { headers: { authorization: `Bearer ${token.accessToken}` } }
+  const answer = withoutEchoes(await readAnswer(url, response), sent)
   const body = bodyOf(answer)
   if (!/^[\w-]+(\.[\w-]*)+$/.test(answer.text)) return body
 
