@@ -2,7 +2,9 @@ import { Parser } from 'htmlparser2'
 
 // The parser's work for each tag grows with the depth, so a stranger's page must not choose it.
 const MAX_DEPTH = 64
-const BODY_CONTENT = /^(body|frameset|p|div|main|article|section|header|footer|nav|table|ul|ol|form|h[1-6])$/
+// Any other element begins the body, with or without a tag that says so.
+const HEAD_CONTENT = /^(base|basefont|bgsound|link|meta|noframes|noscript|script|style|template|title)$/
+const INERT = /^(noframes|noscript|template)$/
 
 type Attributes = Record<string, string | undefined>
 
@@ -16,6 +18,7 @@ export function readHead(html: string): Head {
   const head: Head = { links: [] }
   let place: 'before' | 'inside' | 'after' = 'before'
   let depth = 0
+  let inert = 0
   function stop(): void {
     place = 'after'
     parser.pause()
@@ -25,10 +28,12 @@ export function readHead(html: string): Head {
       onopentag(name, attributes: Attributes) {
         if (place === 'after') return
         if (++depth > MAX_DEPTH || name === 'body') return stop()
+        if (INERT.test(name)) inert++
+        if (inert > 0) return
         if (place === 'before') {
           if (name === 'head') place = 'inside'
-          else if (BODY_CONTENT.test(name)) stop()
-        } else if (name === 'html' || name === 'head' || BODY_CONTENT.test(name)) {
+          else if (name !== 'html' && !HEAD_CONTENT.test(name)) stop()
+        } else if (!HEAD_CONTENT.test(name)) {
           stop()
         } else if (name === 'link') {
           head.links.push(attributes)
@@ -38,6 +43,7 @@ export function readHead(html: string): Head {
       },
       onclosetag(name) {
         depth--
+        if (INERT.test(name)) inert--
         if (name === 'head' || name === 'html') stop()
       },
     },

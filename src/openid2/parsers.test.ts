@@ -72,6 +72,15 @@ test('a link in the head is found, and none after it, whatever surrounds them', 
   })
 })
 
+test.each([
+  ['<head><title>t</title><blockquote>LINK</blockquote>', 0],
+  ['<title>t</title><pre>A comment: <head>LINK</head></pre>', 0],
+  ['<head><template>LINK</template></head>', 0],
+  ['<head><noscript><img src="pixel"></noscript><template><p></p></template>LINK</head>', 1],
+])('%s has %i links in its head, as in a browser', (html, count) => {
+  expect(readHead(html.replace('LINK', '<link rel="openid2.provider" href="x">')).links).toHaveLength(count)
+})
+
 test('services come out by priority, under any prefix, whatever follows', () => {
   const entry = fc.record({ uri: fc.webUrl({ withQueryParameters: true }), priority: fc.option(fc.nat(20)) })
   holds(fc.array(entry), name, markup, (entries, x, noise) => {

@@ -141,6 +141,8 @@ describe.runIf(existsSync(DIR))('public vectors', () => {
     expect(differing.map((sample) => /Name: (.*)/.exec(sample)[1])).toEqual([
       'Link inside head, not html',
       'Ignore random tags inside of html',
+      'unexpected tags',
+      'extra tag, two links',
       'short tag has rel',
       'non-attr, has rel, short',
       'entity not processed',
