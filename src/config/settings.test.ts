@@ -21,6 +21,7 @@ test.each([
   [{ session: { maxAge: '7d' } }, 'session.maxAge must be a number of seconds'],
   [{ session: { storage: 'redis' } }, 'session.storage must be one of'],
   [{ session: { cookie: { domain: 'other.test' } } }, 'session.cookie.domain must be localhost'],
+  [{ url: 'https://my_app.test', session: { cookie: { domain: 'my_app.test' } } }, 'domain must be like example.com'],
   [{ session: { cookie: { sameSite: 'none' } } }, 'unless it is secure'],
   [{ session: { cookie: { name: 'a b' } } }, 'session.cookie.name'],
   [{ routes: { afterLogin: '//evil.test' } }, 'routes.afterLogin must be a path'],

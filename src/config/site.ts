@@ -41,6 +41,9 @@ export function resolveSites(options: Pick<AuthOptions, 'url' | 'session'>): Sit
   flag('session.cookie.secure', cookie.secure)
   if (!/^[\w.-]{1,64}$/.test(name)) throw configError('session.cookie.name takes 1 to 64 letters, digits and "_.-".')
   if (!/^\/[\w./~%-]*$/.test(path)) throw configError('session.cookie.path must be a path, such as "/".')
+  if (domain?.split('.').some((label) => !/^(?!-)[a-z\d-]{1,63}(?<!-)$/.test(label))) {
+    throw configError('session.cookie.domain must be like example.com: letters, digits, dots and inner hyphens.')
+  }
   // Next.js puts the app's basePath here when it bundles.
   const nextBasePath = process.env.__NEXT_ROUTER_BASEPATH ?? ''
 

@@ -142,6 +142,13 @@ describe('the token response', () => {
     expect(error).toMatchObject({ code: 'provider_error', oauth: { error: 'bad_code', description: 'No [code]' } })
   })
 
+  test('may hold a number too large to read', async () => {
+    op.script['/token'] = async (_, usual) => new Response((await (await usual()).text()).replace('{', '{"x":1e999,'))
+    const app = handlerApp(oidc(op.options))
+    await app.visitor.go('https://app.example/auth/login')
+    expect((await app.session()).user.sub).toBe('alice')
+  })
+
   test('must have an ID token', async () => {
     op.script.tokens = { id_token: undefined }
     expect((await failure(logIn(open()))).message).toContain('use oauth2()')

@@ -41,7 +41,8 @@ function replaceTokens<From, To>(record: Holder, replace: (token: From) => To): 
 
 export function pack({ data, expiresAt: _inTheSeal, ...rest }: SessionRecord): Packed {
   const { dpopKey, extra, ...tokens } = rest.tokens
-  const apart = dpopKey || extra ? { dpopKey, extra } : undefined
+  // Through JSON, because iron-session refuses the Infinity that a provider's 1e999 is read as.
+  const apart: Packed['k'] = dpopKey || extra ? JSON.parse(JSON.stringify({ dpopKey, extra })) : undefined
   const record: Holder = JSON.parse(JSON.stringify({ ...rest, tokens }))
   const decoded: Uint8Array[] = []
   const tails: string[] = []

@@ -23,10 +23,12 @@ export const SEAL_END = '~2'
 // iron-session ignores what follows "~" and the spare bits of the last base64 digit. We accept one spelling only.
 const CANONICAL = /^Fe26\.2\*[\w*-]+\*[\w-]{42}[AEIMQUYcgkosw048]~2$/
 
-export function seal(keyring: Keyring, purpose: string, content: unknown, expiresAt: number): Promise<string> {
+export async function seal(keyring: Keyring, purpose: string, content: unknown, expiresAt: number): Promise<string> {
   // Every secret seals under the same id, so that its place in the list does not matter.
   const password = keyring.secrets[0] as string
-  return sealData({ v: FORMAT, p: `${keyring.name} ${purpose}`, x: expiresAt, c: content }, { password, ttl: 0 })
+  const data = { v: FORMAT, p: `${keyring.name} ${purpose}`, x: expiresAt, c: content }
+  // The ending is part of our format, while iron-session is free to change or drop its own.
+  return (await sealData(data, { password, ttl: 0 })).split('~')[0] + SEAL_END
 }
 
 /** Gives `undefined` for a seal that is altered, expired, or made for another purpose or by another secret. */
