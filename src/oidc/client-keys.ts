@@ -39,6 +39,12 @@ async function importKey({ profile }: Settings, option: string, given: PrivateKe
     // The parser's message may quote the key.
   }
   if (!own) throw configError(`${option} must be a private JWK, or a PEM that starts "-----BEGIN PRIVATE KEY-----".`)
+  const { usages, algorithm } = own.key
+  if (usages.includes('sign') !== signs) {
+    throw configError(`${option} cannot ${signs ? 'sign' : 'decrypt'}. Check its alg and crv, or use another key.`)
+  }
+  if ((algorithm as RsaKeyAlgorithm).modulusLength < 2048) throw configError(`${option} needs at least 2048 bits.`)
+  if (typeof own.jwk.kid !== 'string') throw configError(`${option}'s kid must be text.`)
   if (signs && profile && !FAPI_ALGORITHMS.includes(own.jwk.alg ?? '')) {
     throw configError(`profile "fapi2" needs a privateKey for ${FAPI_ALGORITHMS.join(', ')}.`)
   }
@@ -50,7 +56,7 @@ async function parseKey(given: string): Promise<JWK> {
   if (text.startsWith('{')) return JSON.parse(text)
   // An environment variable often holds a PEM's line ends as "\n". Only trying tells which kind of key it is.
   const pem = text.replaceAll('\\n', '\n')
-  const kinds = ['RS256', ...Object.values(BY_CURVE)]
+  const kinds = ['RS256', ...Object.values(BY_CURVE), 'ECDH-ES']
   const key = await Promise.any(kinds.map((alg) => importPKCS8(pem, alg, { extractable: true })))
   const { alg, ...jwk } = await crypto.subtle.exportKey('jwk', key)
   return jwk

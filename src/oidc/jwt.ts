@@ -126,8 +126,9 @@ async function verifyWithAny(
       try {
         return await jwtVerify(token, key, options)
       } catch (failure) {
-        if (!isBadSignature(failure)) throw failure
-        last = failure
+        // A TypeError is about the key, such as one too short, and must not hide what the others say.
+        if (!isBadSignature(failure) && !(failure instanceof TypeError)) throw failure
+        if (!isBadSignature(last)) last = failure
       }
     }
     throw last
@@ -147,7 +148,7 @@ function isBadSignature(error: unknown): boolean {
 export async function decrypt(settings: Settings, token: string, kind: JwtKind): Promise<string> {
   if (token.split('.').length !== 5) return token
   for (const key of await decryptionKeys(settings)) {
-    const opened = await compactDecrypt(token, key).catch(() => undefined)
+    const opened = await compactDecrypt(token, key, { maxDecompressedLength: MAX_TOKEN_LENGTH }).catch(() => undefined)
     if (opened) return new TextDecoder().decode(opened.plaintext)
   }
   throw refusal(kind, 'it is encrypted, and no decryptionKey opens it. None does on the edge runtime')

@@ -49,7 +49,14 @@ export async function startLogin(
   if (settings.jar) {
     const key = await signingKey(settings)
     const signed = await issueRequestObject({ issuer: metadata.issuer }, { client_id: clientId }, params, key, {
-      [modifyAssertion]: (header) => Object.assign(header, { alg: key.alg }),
+      [modifyAssertion](header, payload) {
+        header.alg = key.alg
+        // oauth4webapi keeps only the last value of a repeated parameter.
+        for (const name of params.keys()) {
+          const values = params.getAll(name)
+          if (values.length > 1 && payload[name] === values.at(-1)) payload[name] = values
+        }
+      },
     }).catch((error: unknown) => {
       throw translate(error, 'invalid_config', 'The request object could not be made')
     })
@@ -98,7 +105,7 @@ async function authorizationParams(
     scope: scope === settings.scope.join(' ') ? undefined : scope,
     // Counted from now, so that time spent on the provider's pages does not fail a max_age of 0.
     authAfter: maxAge ? now() - Number(maxAge) : undefined,
-    acr: params.getAll('acr_values').join(' ') || undefined,
+    acr: params.get('acr_values') ?? undefined,
     dpopKey: settings.dpop ? await newDpopKey() : undefined,
   })
   const own = {
