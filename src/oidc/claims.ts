@@ -1,6 +1,6 @@
 import { configError } from '../errors.ts'
 import type { StoredTokens } from '../provider.ts'
-import { type Claims, isObject } from '../support/json.ts'
+import { type Claims, changedClaims, isObject } from '../support/json.ts'
 import { peek } from '../support/peek.ts'
 import { allowsTenant } from './issuer.ts'
 import { defined, functionOption, listOption } from './option-values.ts'
@@ -42,9 +42,14 @@ export function joinClaims(idToken: Claims, userinfo: Claims = {}, userinfoIsOld
   return withoutProtocolClaims(defined(claims))
 }
 
-/** An earlier userinfo answer, corrected by a newer ID token, to stand in while userinfo is down. */
-export function overtaken(userinfo: Claims, idToken: Claims): Claims {
-  const joined = joinClaims(idToken, userinfo, true)
+/** The earlier userinfo answer, corrected by what the ID token has changed since, to stand in while userinfo is down. */
+export function overtaken({ userinfo, idToken: earlierIdToken }: StoredTokens, idToken: Claims): Claims | undefined {
+  if (!userinfo) return undefined
+  const news = changedClaims(peek(earlierIdToken) ?? {}, idToken)
+  // An address and its proof go together.
+  const { email, email_verified } = idToken
+  const address = 'email' in news || 'email_verified' in news ? { email, email_verified } : {}
+  const joined = joinClaims({ ...news, ...address }, userinfo, true)
   return defined(Object.fromEntries(Object.keys(userinfo).map((name) => [name, joined[name]])))
 }
 

@@ -63,8 +63,8 @@ export async function finishLogin(settings: Settings, response: LoginResponse): 
     checkAuthentication(settings, pending, id)
     tokens.userinfo = await optionalUserinfo(settings, tokens, id.claims.sub)
     userinfoFailed = !tokens.userinfo && (await asksUserinfo(settings, tokens))
-    const earlier = response.earlier?.userinfo
-    if (userinfoFailed && earlier?.sub === id.claims.sub) tokens.userinfo = overtaken(earlier, id.claims)
+    const { earlier } = response
+    if (userinfoFailed && earlier?.userinfo?.sub === id.claims.sub) tokens.userinfo = overtaken(earlier, id.claims)
   } else if (settings.user && access) tokens.userinfo = await fetchUserinfo(settings, { ...tokens, ...access })
   else throw missing(settings.user ? 'access token' : 'ID token. For a provider without OpenID Connect, use oauth2()')
 

@@ -57,18 +57,20 @@ async function renew(settings: Settings, grant: Grant, granted: TokenResponse, t
   const scopes = granted.scopes ?? grant.scopes
   const oldId = peek(kept.idToken) ?? {}
   const sub = String(oldId.sub ?? kept.userinfo?.sub ?? grant.user.sub)
-  const newId = granted.idToken && !settings.user ? await sameUser(settings, granted.idToken, oldId, sub) : undefined
+  const newId =
+    granted.idToken && !settings.user ? await sameUser(settings, granted.idToken, oldId, sub, target) : undefined
   // The login proved the domain, and a refresh need not repeat it.
   const outside = whyOutside(settings, { hd: settings.hostedDomain?.[0], ...oldId, ...peek(newId) })
   if (outside) return { kind: 'refused', reason: outside, ofAccount: true }
   if (target) return { kind: 'renewed', tokens, roles: grant.roles, scopes, changedClaims: {} }
 
-  // The login's ID token, sent again, is no news, and may have expired since.
-  const id = newId && newId !== kept.idToken ? await verifyIdToken(settings, newId, { direct: true }) : undefined
+  // An earlier ID token, sent again, is no news, and may have expired since.
+  const isOld = newId === kept.idToken || Number(peek(newId)?.iat) < Number(oldId.iat)
+  const id = newId && !isOld ? await verifyIdToken(settings, newId, { direct: true }) : undefined
   const userinfo = await optionalUserinfo(settings, tokens, sub)
   if (id) {
     tokens.idToken = id.token
-    tokens.userinfo = userinfo ?? (kept.userinfo && overtaken(kept.userinfo, id.claims))
+    tokens.userinfo = userinfo ?? (settings.userinfo ? overtaken(kept, id.claims) : undefined)
     tokens.withdrawn = undefined
   } else if (userinfo) {
     // What userinfo has stopped saying must not live on in an ID token that was not renewed.
@@ -86,20 +88,27 @@ async function renew(settings: Settings, grant: Grant, granted: TokenResponse, t
   return {
     kind: 'renewed',
     tokens: defined(tokens),
-    roles: sessionRoles(settings, after, tokens),
+    roles: sessionRoles(settings, defined({ ...after, acr: grant.user.acr, amr: grant.user.amr }), tokens),
     scopes,
     changedClaims: changed,
   }
 }
 
 /** Judged before the signature, so that it ends the session even while the provider's keys are out of reach. */
-async function sameUser(settings: Settings, received: string, old: Claims, sub: string): Promise<string> {
+async function sameUser(
+  settings: Settings,
+  received: string,
+  old: Claims,
+  sub: string,
+  target?: TokenTarget,
+): Promise<string> {
   const token = await decrypt(settings, received, ID_TOKEN)
   const claims = peek(token)
   if (!claims) return token
   const issuers = loginIssuers(settings, await getMetadata(settings))
   const tenant = settings.tenant?.claim
-  const movedTenant = tenant && tenant in old && old[tenant] !== claims[tenant]
+  // The ID token that comes with another API's token is not kept, so it need not repeat the tenant.
+  const movedTenant = tenant && tenant in old && (!target || tenant in claims) && old[tenant] !== claims[tenant]
   if (claims.sub === sub && !movedTenant && matchesIssuer(settings, issuers, claims.iss, claims)) return token
   throw new AuthError('subject_mismatch', 'The refreshed ID token has another sub or iss than the login had.')
 }

@@ -1,6 +1,6 @@
 // The end of a `prompt=none` login. The session goes on, with its id, data and expiry, unless the provider's has ended.
 import { AuthError } from '../errors.ts'
-import type { Connection, Identity } from '../provider.ts'
+import type { Connection, Identity, StoredTokens } from '../provider.ts'
 import { announceLogout, endSession } from '../session/end.ts'
 import { noteSid } from '../session/marks.ts'
 import { type Current, readSession } from '../session/read.ts'
@@ -29,7 +29,7 @@ export async function finishCheck(arrival: Arrival): Promise<Outcome> {
     identity = await arrival.finish(seen.record.tokens)
   } catch (error) {
     if (!(error instanceof AuthError)) throw error
-    if (error.code === 'login_refused' || SIGNED_OUT_THERE.includes(error.oauth?.error ?? '')) return end(arrival, seen)
+    if (isVerdict(error)) return end(arrival, seen)
     settings.logger.warn(`A silent session check failed (${error.code}), and the session is kept: ${error.message}`)
     return goOn(arrival, seen)
   }
@@ -39,21 +39,34 @@ export async function finishCheck(arrival: Arrival): Promise<Outcome> {
   return goOn(arrival, seen, (record) => ({ sid, ...news(connection, record, identity) }))
 }
 
+/** The provider answered, and nobody is signed in there whom a login would admit. */
+function isVerdict({ code, status, oauth }: AuthError): boolean {
+  const fellShort = code === 'invalid_id_token' && status === 403
+  return fellShort || code === 'login_refused' || SIGNED_OUT_THERE.includes(oauth?.error ?? '')
+}
+
 function news(connection: Connection, record: SessionRecord, identity: Identity): Partial<SessionRecord> {
   const { user, roles, scopes, tokens, authenticatedAt = record.authenticatedAt } = identity
   // These describe one authentication with its time, so a new time never goes with an old level.
   const { acr, amr } = authenticatedAt === record.authenticatedAt ? { ...record.user, ...user } : user
-  // What the app has put into `user` stays, and a refresh token that the provider did not send again stays too.
+  // What the app has put into `user` stays.
   const changed = changedClaims(connection.claimsIn?.(record.tokens) ?? {}, user)
-  const { refreshToken, dpopKey } = record.tokens
   return {
     roles,
     scopes,
     authenticatedAt,
     user: mergeUser(record.user, { ...changed, acr, amr }),
-    tokens: refreshToken && !dpopKey && !tokens.refreshToken ? { ...tokens, refreshToken } : tokens,
+    tokens: keepingGrant(record.tokens, tokens),
     apiTokens: undefined,
   }
+}
+
+/** A refresh token that the provider did not send again stays. */
+function keepingGrant(old: StoredTokens, fresh: StoredTokens): StoredTokens {
+  if (fresh.refreshToken || !old.refreshToken) return fresh
+  if (!old.dpopKey) return { ...fresh, refreshToken: old.refreshToken }
+  // A session has one DPoP key, so the access token that is bound to the old one stays too.
+  return { ...old, idToken: fresh.idToken, userinfo: fresh.userinfo, withdrawn: undefined }
 }
 
 async function goOn(

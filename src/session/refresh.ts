@@ -112,13 +112,14 @@ async function spend(
 
   const answer = (await connection.refresh?.(record, target)) as Refresh
   const next = { ...record, generation: record.generation + 1 }
-  if (answer.kind === 'unavailable') {
-    logger.warn(`A token could not be refreshed, and the session is kept: ${answer.cause.message}`)
-    if (answer.refreshToken) await save({ ...next, tokens: { ...record.tokens, refreshToken: answer.refreshToken } })
+  async function putOff({ message, oauth }: AuthError, refreshToken?: string): Promise<never> {
+    logger.warn(`A token could not be refreshed, and the session is kept: ${message}`)
+    if (refreshToken) await save({ ...next, tokens: { ...record.tokens, refreshToken } })
     const delay = Math.min(1000 * 2 ** failures, MAX_BACKOFF_MS)
     await store.set(backoffKey, `${failures + 1} ${Date.now() + delay}`, BACKOFF_TTL)
-    throw new AuthError('provider_unavailable', answer.cause.message, { oauth: answer.cause.oauth })
+    throw new AuthError('provider_unavailable', message, { oauth })
   }
+  if (answer.kind === 'unavailable') return putOff(answer.cause, answer.refreshToken)
   if (answer.kind === 'refused') {
     logger.warn(`The provider refused ${target ? 'a token for another API' : 'a refresh'}: ${answer.reason}`)
     // A provider may refuse one API, for want of consent say, and still honour the grant.
@@ -129,7 +130,10 @@ async function spend(
   }
 
   const renewed = target ? withApiToken(next, target, answer) : withTokens(next, answer)
-  await save(renewed)
+  await save(renewed).catch((error: unknown) => {
+    if (!hasCode(error, 'session_too_large')) throw error
+    return putOff(error, answer.tokens.refreshToken)
+  })
   const result = withRecord(current, renewed)
   if (!(await isEnded(settings, hold(result.record), true))) return result
   // A logout overtook the refresh, and revoked a token that was already spent.
