@@ -41,6 +41,21 @@ test.each(['cookie', 'chunked', 'pointer'])('the %s sample opens whole', async (
   })
 })
 
+test('a record with every optional field opens whole', async () => {
+  const { app, visitor } = await restore(samples.everyField)
+  const issuedAt = WRITTEN_AT / 1000
+  expect((await app.current(visitor)).record).toMatchObject({
+    sid: 'sid-1',
+    generation: 3,
+    createdAt: WRITTEN_AT,
+    activeAt: WRITTEN_AT,
+    checkedAt: WRITTEN_AT,
+    askedFor: { scope: 'openid calendar', resource: ['urn:a', 'urn:b'] },
+    tokens: { tokenType: 'DPoP', issuedAt, withdrawn: ['roles'], dpopKey: { kty: 'EC', d: 'private' } },
+  })
+  expect(await app.token(visitor, { target: { audience: 'api' } })).toBe('for-api')
+})
+
 test('a newer record wins over its cookie', async () => {
   const { app, visitor } = await restore(samples.newerRecord)
   expect((await app.session(visitor)).data).toEqual({ plan: 'newer' })
