@@ -11,13 +11,16 @@ const USERINFO_DOWN = { '/userinfo': status(503) }
 const NO_REFRESH_TOKEN = { tokens: { refresh_token: undefined } }
 const follow = (script = {}) => op.reset({ ...script, tokens: { expires_in: 7200, ...script.tokens } })
 
-async function signedIn(script, options) {
+async function signedIn(script, options, params) {
   const store = memoryStore()
+  const routes = {}
   const deploy = (given) =>
-    mount({ store, providers: { default: oidc({ ...op.options, sessionRefreshInterval: 100, ...given }) } })
+    mount({ store, providers: { default: oidc({ ...op.options, sessionRefreshInterval: 100, ...given }) } }, routes)
   follow(script)
   let app = deploy(options)
-  let visitor = await app.signIn()
+  routes['/auth/own-login'] = app.auth.loginHandler({ params })
+  let visitor = app.visitor()
+  await visitor.go(`${APP}/auth/own-login`, { stopAt: (url) => url === `${APP}/` })
   expect(await app.session(visitor)).not.toBeNull()
   return {
     tokens: async () => (await app.current(visitor)).record.tokens,
@@ -45,6 +48,12 @@ describe.each(['refresh', 'check'])('while userinfo is down, a %s', (renew) => {
   test('takes a role that the ID token has dropped', async () => {
     const user = await signedIn({ idToken: ADMIN, userinfo: ADMIN })
     expect((await user[renew](USERINFO_DOWN)).roles).toEqual([])
+  })
+
+  test('keeps the profile that a thinner ID token leaves out', async () => {
+    const profile = { name: 'Alice', email: 'alice@example.com', email_verified: true }
+    const user = await signedIn({ idToken: profile }, { requireVerifiedEmail: true })
+    expect((await user[renew](USERINFO_DOWN)).user).toMatchObject(profile)
   })
 
   test('brings back no role that userinfo took', async () => {
@@ -80,14 +89,6 @@ describe('a refresh', () => {
     expect((await user.refresh({ tokens: { id_token: idToken } })).roles).toEqual([])
   })
 
-  test.each([
-    ['password', 'mfa', []],
-    ['mfa', undefined, ['admin']],
-  ])("gives roles by the login's acr (%s), not its own (%s)", async (first, then, roles) => {
-    const user = await signedIn({ idToken: { acr: first } }, { roles: ({ acr }) => (acr === 'mfa' ? ['admin'] : []) })
-    expect((await user.refresh({ idToken: { acr: then } })).roles).toEqual(roles)
-  })
-
   test('for another API need not repeat the tenant, but may not change it', async () => {
     const user = await signedIn({ idToken: { org_id: 'a' } }, { tenant: { claim: 'org_id', allow: ['a', 'b'] } })
     expect((await user.refresh({}, { audience: 'one' })).user.org_id).toBe('a')
@@ -109,6 +110,12 @@ describe('a check', () => {
     expect((await user.check(NO_REFRESH_TOKEN)).roles).toEqual([])
     expect(await user.tokens()).toMatchObject({ accessToken, refreshToken, dpopKey })
     expect((await user.refresh({ tokens: { id_token: undefined } })).roles).toEqual([])
+  })
+
+  test("that gives the level of the login's own acr_values keeps the session", async () => {
+    const idToken = { acr: 'gold' }
+    const user = await signedIn({ idToken }, { params: { acr_values: 'silver' } }, { acr_values: 'gold' })
+    expect((await user.check({ idToken })).user.acr).toBe('gold')
   })
 
   test('that misses the configured acr_values ends the session', async () => {

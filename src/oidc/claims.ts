@@ -12,6 +12,9 @@ export type RoleReader = (claims: Claims) => string[]
 
 /** Claims about a token rather than a person. */
 const PROTOCOL = /^(iss|aud|azp|exp|iat|nbf|jti|typ|nonce|sid|session_state|auth_time|(at|c|s|rt)_hash)$/
+/** Standard claims, which many providers leave out of a renewed ID token without taking them back. */
+const PROFILE =
+  /^((given_|family_|middle_|nick)?name|preferred_username|(email|phone_number)(_verified)?|profile|picture|website|gender|birthdate|zoneinfo|locale|address|updated_at)$/
 
 export function roleReader(option: OidcOptions['roles']): RoleReader {
   const custom = typeof option === 'function' ? functionOption('roles', option) : undefined
@@ -45,7 +48,8 @@ export function joinClaims(idToken: Claims, userinfo: Claims = {}, userinfoIsOld
 /** The earlier userinfo answer, corrected by what the ID token has changed since, to stand in while userinfo is down. */
 export function overtaken({ userinfo, idToken: earlierIdToken }: StoredTokens, idToken: Claims): Claims | undefined {
   if (!userinfo) return undefined
-  const news = changedClaims(peek(earlierIdToken) ?? {}, idToken)
+  const changes = Object.entries(changedClaims(peek(earlierIdToken) ?? {}, idToken))
+  const news = Object.fromEntries(changes.filter(([name, value]) => value !== undefined || !PROFILE.test(name)))
   // An address and its proof go together.
   const { email, email_verified } = idToken
   const address = 'email' in news || 'email_verified' in news ? { email, email_verified } : {}

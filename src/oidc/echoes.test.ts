@@ -23,6 +23,14 @@ test.each([
   expect(inspect(error)).not.toContain('hunter2')
 })
 
+test.each(['client_secret_post', 'client_secret_basic'])(
+  'a made-up code uncovers no secret of %s',
+  async (clientAuth) => {
+    op.reset({ response: { code: 'h' }, '/token': quoting(() => clientSecret, 401) })
+    expect((await failure(logIn(open({ clientAuth, clientSecret })))).oauth.description).toBe('Bad [client_secret]')
+  },
+)
+
 test('a quoted refresh token stays out of the log', async () => {
   const app = handlerApp(oidc(op.options))
   await app.visitor.go('https://app.example/auth/login')

@@ -9,7 +9,11 @@ export interface Sent {
 /** The answer, with a placeholder in its error for each credential that was sent. */
 export function withoutEchoes(answer: Answer, { headers, body }: Sent): Answer {
   const inBody = [...(body ?? [])].filter(([name]) => /(code|verifier|token|secret|assertion)$/.test(name))
-  const credentials = [...inBody, ...inAuthorization(headers.authorization)].filter(([, value]) => value)
+  // A visitor's choice goes last, or a one-letter code would break up the quoted secret before its turn.
+  const isVisitors = ([name]: [string, string]): number => Number(/(code|token)$/.test(name))
+  const credentials = [...inAuthorization(headers.authorization), ...inBody]
+    .filter(([, value]) => value)
+    .sort((one, other) => isVisitors(one) - isVisitors(other))
   const scrub = (text: string): string =>
     credentials.reduce((rest, [name, value]) => rest.replaceAll(value, `[${name}]`), text)
   const { error } = answer

@@ -3,6 +3,7 @@ import { wordList } from '../config/values.ts'
 import { AuthError } from '../errors.ts'
 import type { Identity, LoginResponse, StoredTokens } from '../provider.ts'
 import type { Claims } from '../support/json.ts'
+import { peek } from '../support/peek.ts'
 import { readAuthorizationResponse } from './authorization-response.ts'
 import { joinClaims, mapClaims, overtaken, sessionRoles, whyOutside } from './claims.ts'
 import { callEndpoint } from './endpoints.ts'
@@ -60,7 +61,7 @@ export async function finishLogin(settings: Settings, response: LoginResponse): 
   const tokens: StoredTokens = { ...access, refreshToken, idToken: id?.token, extra, dpopKey: pending.dpopKey }
   let userinfoFailed = false
   if (id) {
-    checkAuthentication(settings, pending, id)
+    checkAuthentication(settings, pending, id, response.earlier)
     tokens.userinfo = await optionalUserinfo(settings, tokens, id.claims.sub)
     userinfoFailed = !tokens.userinfo && (await asksUserinfo(settings, tokens))
     const { earlier } = response
@@ -121,14 +122,21 @@ function authTime({ auth_time }: Claims): number | undefined {
 }
 
 /** The user can take parameters out of the request, so what was asked for is checked in the signed answer. */
-function checkAuthentication(settings: Settings, { authAfter, acr }: Pending, { claims }: IdToken): void {
+function checkAuthentication(
+  settings: Settings,
+  { authAfter, acr }: Pending,
+  { claims }: IdToken,
+  earlier?: StoredTokens,
+): void {
   const unmet = (reason: string): AuthError => new AuthError('invalid_id_token', reason, { status: 403 })
   if (authAfter !== undefined) {
     const time = authTime(claims)
     if (!time) throw unmet('The ID token has no auth_time, which max_age requires.')
     if (time < authAfter - settings.context.clockTolerance) throw unmet('The login is older than max_age allows.')
   }
-  if (acr && !acr.split(' ').includes(textOf(claims.acr) ?? ' ')) {
+  // A silent check may also report the session's own level, which its login may have asked for in place of these.
+  const levels = acr && [...acr.split(' '), peek(earlier?.idToken)?.acr]
+  if (levels && !levels.includes(textOf(claims.acr) ?? ' ')) {
     throw unmet(`The ID token's acr is ${quote(claims.acr)}, but ${quote(acr)} was asked for.`)
   }
   const outside = whyOutside(settings, claims)

@@ -23,7 +23,7 @@ export interface Answer {
   error?: string
 }
 
-const MAX_ANSWER_BYTES = 256 * 1024
+export const MAX_ANSWER_BYTES = 256 * 1024
 const MAX_REDIRECTS = 3
 
 export function describe(url: URL): string {

@@ -10,7 +10,7 @@ import { decryptionKeys } from './client-keys.ts'
 import { endpoint, getMetadata } from './discovery.ts'
 import { cachedDocument } from './documents.ts'
 import { quote, translate } from './failures.ts'
-import { fetchDocument } from './http.ts'
+import { fetchDocument, MAX_ANSWER_BYTES } from './http.ts'
 import { matchesIssuer } from './issuer.ts'
 import { keySet } from './key-set.ts'
 import type { Settings } from './settings.ts'
@@ -145,10 +145,15 @@ function isBadSignature(error: unknown): boolean {
 }
 
 /** What an encrypted token holds. Any other token is returned as it is. */
-export async function decrypt(settings: Settings, token: string, kind: JwtKind): Promise<string> {
+export async function decrypt(
+  settings: Settings,
+  token: string,
+  kind: JwtKind,
+  maxDecompressedLength: number = MAX_ANSWER_BYTES,
+): Promise<string> {
   if (token.split('.').length !== 5) return token
   for (const key of await decryptionKeys(settings)) {
-    const opened = await compactDecrypt(token, key, { maxDecompressedLength: MAX_TOKEN_LENGTH }).catch(() => undefined)
+    const opened = await compactDecrypt(token, key, { maxDecompressedLength }).catch(() => undefined)
     if (opened) return new TextDecoder().decode(opened.plaintext)
   }
   throw refusal(kind, 'it is encrypted, and no decryptionKey opens it. None does on the edge runtime')

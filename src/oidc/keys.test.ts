@@ -71,7 +71,7 @@ describe("the app's keys", () => {
     expect((await open({ decryptionKey: form(x25519.privateKey) }).verifyLogoutToken(token)).sub).toBe('alice')
   })
 
-  test('a compressed token may inflate to 16 KB and no further', async () => {
+  test('a compressed logout token may inflate to 16 KB and no further', async () => {
     const provider = open({ decryptionKey: pem(own.privateKey) })
     const padded = (length) =>
       encrypted(op.logoutClaims({ pad: 'a'.repeat(length) }), { alg: 'RSA-OAEP-256', zip: 'DEF' }, own.jwk)

@@ -58,7 +58,7 @@ export async function verifyLogoutToken(
   token: string,
 ): Promise<{ sub?: string; sid?: string; jti: string; expiresAt: number }> {
   if (token.length > MAX_TOKEN_LENGTH) throw refusal(LOGOUT_TOKEN, 'it is too long')
-  const { claims, typ } = await verifyJwt(settings, await decrypt(settings, token, LOGOUT_TOKEN), {
+  const { claims, typ } = await verifyJwt(settings, await decrypt(settings, token, LOGOUT_TOKEN, MAX_TOKEN_LENGTH), {
     ...LOGOUT_TOKEN,
     ...(await clientTokenCheck(settings, lastAlgorithm(settings))),
     required: ['iss', 'aud', 'iat'],

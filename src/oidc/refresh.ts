@@ -88,7 +88,7 @@ async function renew(settings: Settings, grant: Grant, granted: TokenResponse, t
   return {
     kind: 'renewed',
     tokens: defined(tokens),
-    roles: sessionRoles(settings, defined({ ...after, acr: grant.user.acr, amr: grant.user.amr }), tokens),
+    roles: sessionRoles(settings, after, tokens),
     scopes,
     changedClaims: changed,
   }

@@ -59,6 +59,8 @@ async function askProvider(settings: Settings, token: StoredTokens & AccessToken
   if (noteNonce(settings, url, response)) response = await attempt()
   const sent = { headers: { authorization: `Bearer ${token.accessToken}` } }
   const answer = withoutEchoes(await readAnswer(url, response), sent)
+  // The description may quote the token in any encoding.
+  if (answer.error) answer.body.error_description = undefined
   const body = bodyOf(answer)
   if (!/^[\w-]+(\.[\w-]*)+$/.test(answer.text)) return body
 
