@@ -43,7 +43,8 @@ process.on('exit', () => {
 export function launch(command, args, { env, ...options } = {}) {
   const child = spawn(command, args, {
     ...options,
-    env: { ...process.env, ...env },
+    // Playwright forces colour on its workers, and Node.js warns if that meets a user's NO_COLOR.
+    env: { ...process.env, FORCE_COLOR: undefined, ...env },
     detached: true,
     stdio: ['ignore', 'pipe', 'pipe'],
   })

@@ -89,7 +89,8 @@ test.each([
     { token: ({ headers }) => (headers.authorization ? 'invalid_client' : 'invalid_grant') },
     /clientAuth: 'client_secret_post'/,
   ],
-  [{ token: () => `odd ${GOOD.OIDC_CLIENT_SECRET}` }, /Client .*odd \[secret\]/],
+  [{ token: () => `odd ${GOOD.OIDC_CLIENT_SECRET}` }, /Client .*odd \[client_secret\]/],
+  [{ token: () => `odd ${GOOD.AUTH_SECRET}` }, /Client .*odd \[secret\]/],
   [{ token: () => 'invalid_request' }, /warn +Client .*Try a login/],
 ])('finds the fault in a provider (%#)', async (fault, finding) => {
   expect((await doctor(await faulty(fault))).output).toMatch(finding)
