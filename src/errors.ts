@@ -62,6 +62,11 @@ export function hasCode(error: unknown, ...codes: AuthErrorCode[]): error is Aut
   return error instanceof AuthError && codes.includes(error.code)
 }
 
+/** The provider's answer is genuine, but misses the `max_age` or `acr_values` that was asked for. */
+export function fellShort({ code, status }: AuthError): boolean {
+  return code === 'invalid_id_token' && status === 403
+}
+
 export function configError(message: string): AuthError {
   return new AuthError('invalid_config', message)
 }

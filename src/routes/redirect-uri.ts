@@ -1,6 +1,6 @@
 import { pathOf, providerRoute } from '../config/routes.ts'
 import { urlOf } from '../config/site.ts'
-import { AuthError, hasCode } from '../errors.ts'
+import { AuthError, fellShort } from '../errors.ts'
 import type { Connection, Identity, StoredTokens } from '../provider.ts'
 import type { CookieWrite } from '../session/cookies.ts'
 import { readSession } from '../session/read.ts'
@@ -102,12 +102,12 @@ function onward({ site }: Visit, url: string, cookies: CookieWrite[]): Response 
 function showFailure(error: AuthError, request: Request, visit: Visit, login: PendingLogin): Promise<Response> {
   const { settings } = visit
   settings.logger.warn(`A login with "${login.provider}" failed (${error.code}): ${error.message}`)
-  const fellShort = login.stepUp && hasCode(error, 'invalid_id_token') && error.status === 403
+  const shown = login.stepUp && fellShort(error) ? new AuthError('forbidden', error.message) : error
   const retry = loginUrl(visit, {
     returnTo: login.returnTo,
     provider: login.provider === 'default' ? undefined : login.provider,
   })
-  return showError(fellShort ? new AuthError('forbidden', error.message) : error, request, { settings, visit, retry })
+  return showError(shown, request, { settings, visit, retry })
 }
 
 function unknownLogin(visit: Visit): AuthError {

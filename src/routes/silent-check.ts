@@ -1,5 +1,5 @@
 // The end of a `prompt=none` login. The session goes on, with its id, data and expiry, unless the provider's has ended.
-import { AuthError } from '../errors.ts'
+import { AuthError, fellShort } from '../errors.ts'
 import type { Connection, Identity, StoredTokens } from '../provider.ts'
 import { announceLogout, endSession } from '../session/end.ts'
 import { noteSid } from '../session/marks.ts'
@@ -40,9 +40,8 @@ export async function finishCheck(arrival: Arrival): Promise<Outcome> {
 }
 
 /** The provider answered, and nobody is signed in there whom a login would admit. */
-function isVerdict({ code, status, oauth }: AuthError): boolean {
-  const fellShort = code === 'invalid_id_token' && status === 403
-  return fellShort || code === 'login_refused' || SIGNED_OUT_THERE.includes(oauth?.error ?? '')
+function isVerdict(error: AuthError): boolean {
+  return fellShort(error) || error.code === 'login_refused' || SIGNED_OUT_THERE.includes(error.oauth?.error ?? '')
 }
 
 function news(connection: Connection, record: SessionRecord, identity: Identity): Partial<SessionRecord> {

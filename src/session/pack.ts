@@ -40,10 +40,11 @@ function replaceTokens<From, To>(record: Holder, replace: (token: From) => To): 
 }
 
 export function pack({ data, expiresAt: _inTheSeal, ...rest }: SessionRecord): Packed {
-  const { dpopKey, extra, ...tokens } = rest.tokens
-  // Through JSON, because iron-session refuses the Infinity that a provider's 1e999 is read as.
-  const apart: Packed['k'] = dpopKey || extra ? JSON.parse(JSON.stringify({ dpopKey, extra })) : undefined
-  const record: Holder = JSON.parse(JSON.stringify({ ...rest, tokens }))
+  // JSON also turns a provider's 1e999 into null: iron-session would refuse Infinity.
+  const copy: typeof rest = JSON.parse(JSON.stringify(rest))
+  const { dpopKey, extra, ...tokens } = copy.tokens
+  const apart = dpopKey || extra ? { dpopKey, extra } : undefined
+  const record: Holder = { ...copy, tokens }
   const decoded: Uint8Array[] = []
   const tails: string[] = []
   // Base64 hides a JWT's JSON from deflate. So its segments follow the record as bytes, and their lengths stand in it.
