@@ -1,48 +1,13 @@
 // What a refresh and a silent check make of an account that changes while its session lives.
 import { describe, expect, test } from 'vitest'
-import { APP, mount } from '../../e2e/support/in-process.ts'
-import { later, scriptedSuite, status } from '../../e2e/support/scripted-suite.ts'
-import { memoryStore } from '../index.ts'
-import { oidc } from './oidc.ts'
+import { scriptedSuite, status } from '../../e2e/support/scripted-suite.ts'
+import { sessionsAt } from '../../e2e/support/signed-in.ts'
 
 const { op } = await scriptedSuite()
+const { follow, signedIn } = sessionsAt(op)
 const ADMIN = { roles: ['admin'] }
 const USERINFO_DOWN = { '/userinfo': status(503) }
 const NO_REFRESH_TOKEN = { tokens: { refresh_token: undefined } }
-const follow = (script = {}) => op.reset({ ...script, tokens: { expires_in: 7200, ...script.tokens } })
-
-async function signedIn(script, options, params) {
-  const store = memoryStore()
-  const routes = {}
-  const deploy = (given) =>
-    mount({ store, providers: { default: oidc({ ...op.options, sessionRefreshInterval: 100, ...given }) } }, routes)
-  follow(script)
-  let app = deploy(options)
-  routes['/auth/own-login'] = app.auth.loginHandler({ params })
-  let visitor = app.visitor()
-  await visitor.go(`${APP}/auth/own-login`, { stopAt: (url) => url === `${APP}/` })
-  expect(await app.session(visitor)).not.toBeNull()
-  return {
-    tokens: async () => (await app.current(visitor)).record.tokens,
-    redeploy(given) {
-      app = deploy(given)
-      visitor = Object.assign(app.visitor(), { jars: visitor.jars })
-    },
-    async refresh(next, target) {
-      follow(next)
-      later(2)
-      await app.token(visitor, { force: true, target })
-      return app.session(visitor)
-    },
-    async check(next, seconds = 120) {
-      follow(next)
-      later(seconds)
-      await visitor.go(`${APP}/auth/login?silent=1&returnTo=/x`, { stopAt: (url) => url === `${APP}/x` })
-      expect(op.callsTo('/authorize')[0].query.get('prompt')).toBe('none')
-      return app.session(visitor)
-    },
-  }
-}
 
 describe.each(['refresh', 'check'])('while userinfo is down, a %s', (renew) => {
   test('takes a role that the ID token has dropped', async () => {
@@ -114,7 +79,11 @@ describe('a check', () => {
 
   test("that gives the level of the login's own acr_values keeps the session", async () => {
     const idToken = { acr: 'gold' }
-    const user = await signedIn({ idToken }, { params: { acr_values: 'silver' } }, { acr_values: 'gold' })
+    const routes = {}
+    const user = await signedIn({ idToken: { acr: 'silver' } }, { params: { acr_values: 'silver' } }, {}, routes)
+    routes['/auth/gold-login'] = user.app.auth.loginHandler({ params: { acr_values: 'gold' } })
+    follow({ idToken })
+    await user.visitor.go(`${user.app.url}/auth/gold-login`, { stopAt: (url) => url === `${user.app.url}/` })
     expect((await user.check({ idToken })).user.acr).toBe('gold')
   })
 

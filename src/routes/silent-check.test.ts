@@ -1,26 +1,11 @@
 import { expect, test } from 'vitest'
 import { APP, mount } from '../../e2e/support/in-process.ts'
 import { later, scriptedSuite, status } from '../../e2e/support/scripted-suite.ts'
+import { sessionsAt } from '../../e2e/support/signed-in.ts'
 import { oidc } from '../oidc/oidc.ts'
 
 const { op } = await scriptedSuite()
-const follow = (script) => op.reset({ tokens: { expires_in: 7200 }, ...script })
-
-async function signedIn(script, options, more, routes = {}) {
-  follow(script)
-  const provider = oidc({ ...op.options, sessionRefreshInterval: 100, ...options })
-  const app = mount({ providers: { default: provider }, ...more }, routes)
-  const visitor = await app.signIn()
-  async function check(next, seconds = 120) {
-    follow(next)
-    later(seconds)
-    const location = (await app.middleware({}, '/x', visitor)).headers.get('location')
-    await visitor.go(location, { stopAt: (url) => url === `${APP}/x` })
-    expect(op.callsTo('/authorize')[0].query.get('prompt')).toBe('none')
-    return app.session(visitor)
-  }
-  return { app, visitor, check, statusUnder: async (rule) => (await app.guard(rule, visitor)).status }
-}
+const { follow, signedIn } = sessionsAt(op)
 
 test('a claim that mapClaims no longer gives is taken away, and what the app set stays', async () => {
   const mapClaims = ({ groups, ...claims }) => ({ ...claims, nickname: 'mapped', ...(groups && { isStaff: true }) })
